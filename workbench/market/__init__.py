@@ -1,0 +1,1 @@
+"""Markets, exact numbers, and the files that hold them."""

@@ -1,0 +1,68 @@
+"""The float view of a market that the kernels and solvers work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from workbench.market.numbers import Floats
+
+Indices = NDArray[np.integer]
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Bids by good, best first. Good j owns positions `starts[j]` up to `starts[j + 1]`."""
+
+    starts: NDArray[np.int64]
+    bidders: NDArray[np.int32]
+    amounts: Floats  # already scaled by volume
+    budgets: Floats
+
+    @property
+    def n_buyers(self) -> int:
+        return len(self.budgets)
+
+    @property
+    def n_goods(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def n_bids(self) -> int:
+        return len(self.amounts)
+
+    @cached_property
+    def depths(self) -> NDArray[np.int64]:
+        """The number of bids on each good."""
+        return np.diff(self.starts)
+
+    @cached_property
+    def max_depth(self) -> int:
+        return int(self.depths.max(initial=0))
+
+    @cached_property
+    def goods(self) -> NDArray[np.int32]:
+        """The good of each bid."""
+        return np.repeat(np.arange(self.n_goods, dtype=np.int32), self.depths)
+
+    def by_buyer(self, per_bid: Floats) -> Floats:
+        return np.bincount(self.bidders, per_bid, self.n_buyers).astype(np.float64, copy=False)
+
+    def by_good(self, per_bid: Floats) -> Floats:
+        return np.bincount(self.goods, per_bid, self.n_goods).astype(np.float64, copy=False)
+
+    def highest(self, per_bid: Floats) -> Floats:
+        """The largest value on each good, or zero where nobody bids."""
+        top = np.zeros(self.n_goods)
+        if self.n_bids:
+            top[self.depths > 0] = np.maximum.reduceat(per_bid, self.starts[:-1][self.depths > 0])
+        return top
+
+    def select(self, kept: Indices) -> Book:
+        """The same buyers and goods, with only the bids at these ascending positions."""
+        starts = np.searchsorted(kept, self.starts).astype(np.int64)
+        return Book(starts, self.bidders[kept], self.amounts[kept], self.budgets)

@@ -1,0 +1,68 @@
+"""A market as a JSON object. Market files and certificates both use this form."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from workbench.errors import InputError
+from workbench.market.inputs import Entries
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import shown
+
+VERSION = 1
+MAX_DENSE_CELLS = 10_000
+MAX_GOODS = 10**8
+_KEYS = {"version", "description", "bids", "budgets", "buyers", "goods", "volumes", "priority"}
+
+
+def to_document(market: Market) -> dict[str, Any]:
+    book = book_of(market)
+    rows, columns, values = book.bidders.tolist(), book.goods.tolist(), market._bids.to_json()
+    bids: Any
+    if market.n_buyers * market.n_goods <= MAX_DENSE_CELLS:
+        bids = [[0] * market.n_goods for _ in range(market.n_buyers)]
+        for row, column, value in zip(rows, columns, values, strict=True):
+            bids[row][column] = value
+    else:
+        bids = {"shape": [market.n_buyers, market.n_goods], "buyer": rows, "good": columns, "bid": values}
+    document = {"version": VERSION, "bids": bids, "budgets": market._budgets.to_json()}
+    if market._buyer_names:
+        document["buyers"] = list(market.buyers)
+    if market._good_names:
+        document["goods"] = list(market.goods)
+    if market._volumes is not None:
+        document["volumes"] = market._volumes.to_json()
+    if market.priority is not None:
+        document["priority"] = [list(x) if isinstance(x, tuple) else x for x in market.priority]
+    return document
+
+
+def from_document(document: Any) -> Market:
+    if not isinstance(document, dict) or "bids" not in document:
+        raise InputError('a JSON market is an object with "bids" and "budgets"')
+    version = document.get("version", VERSION)
+    if version != VERSION or isinstance(version, bool):
+        raise InputError(f"this workbench reads market version {VERSION}, not {shown(version)}")
+    if unknown := sorted(document.keys() - _KEYS):
+        raise InputError(f"unknown key {shown(unknown[0])}; a market has {', '.join(sorted(_KEYS))}")
+    bids = document["bids"]
+    options = {key: document.get(key) for key in ("buyers", "goods", "volumes", "priority")}
+    return Market(_sparse(bids) if isinstance(bids, dict) else bids, document.get("budgets"), **options)
+
+
+def _sparse(bids: dict[str, Any]) -> Entries:
+    if bids.keys() != {"shape", "buyer", "good", "bid"} or any(type(x) is not list for x in bids.values()):
+        raise InputError('sparse "bids" hold the lists "shape", "buyer", "good" and "bid"')
+    shape = bids["shape"]
+    if len(shape) != 2 or any(type(size) is not int or not 0 < size <= MAX_GOODS for size in shape):
+        raise InputError(f'"shape" must be [buyers, goods], each from 1 to {MAX_GOODS:,}')
+    for key, size in zip(("buyer", "good"), shape, strict=True):
+        if len(bids[key]) != len(bids["bid"]):
+            raise InputError(f'sparse "bids": "{key}" and "bid" differ in length')
+        for position, index in enumerate(bids[key], 1):
+            if type(index) is not int or not 0 <= index < size:
+                raise InputError(f'"{key}" entry {position} is {shown(index)}, not an index below {size}')
+    rows, columns = (np.array(bids[key], dtype=np.int64) for key in ("buyer", "good"))
+    return Entries((shape[0], shape[1]), rows, columns, bids["bid"])

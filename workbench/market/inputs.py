@@ -1,0 +1,105 @@
+"""Turns the containers that Python users hold into one list of bids. Never changes them."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.errors import InputError
+from workbench.market.book import Indices
+from workbench.market.numbers import Numbers, shown
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Bids in any order: buyer `rows[k]` bids `values[k]` on good `columns[k]`."""
+
+    shape: tuple[int, int]
+    rows: Indices
+    columns: Indices
+    values: Iterable[Any] | Numbers
+    buyers: Sequence[str] | None = None
+    goods: Sequence[str] | None = None
+
+
+def to_entries(bids: Any) -> Entries:
+    if isinstance(bids, Entries):
+        return bids
+    if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(bids) and bids.ndim == 2:
+        table = bids.tocoo(copy=True)
+        table.sum_duplicates()  # scipy's own meaning of a repeated entry
+        return Entries(table.shape, table.row, table.col, table.data)
+    if (pandas := sys.modules.get("pandas")) and isinstance(bids, pandas.DataFrame):
+        cells = _from_rows([list(row) for row in zip(*(bids[c].to_numpy() for c in bids), strict=True)])
+        names = [str(name) for name in bids.index], [str(name) for name in bids.columns]
+        return Entries(cells.shape, cells.rows, cells.columns, cells.values, *names)
+    if isinstance(bids, np.ndarray):
+        if bids.ndim != 2:
+            raise InputError(f"bids must have two dimensions (buyers × goods), not {bids.ndim}")
+        matrix = np.asarray(np.ma.filled(bids, 0))
+        if matrix.dtype.kind not in "iuf":
+            return _from_rows(list(matrix))
+        rows, columns = np.nonzero(matrix)
+        return Entries((matrix.shape[0], matrix.shape[1]), rows, columns, matrix[rows, columns])
+    return _from_rows(bids)
+
+
+def _is_vector(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+
+
+def _from_rows(bids: Any) -> Entries:
+    if not _is_vector(bids):
+        raise InputError("bids must be a table with one row for each buyer")
+    for number, row in enumerate(bids, 1):
+        if not _is_vector(row):
+            raise InputError(f"bids: row {number} is {shown(row)}, not a list of bids")
+        if len(row) != len(bids[0]):
+            raise InputError(f"bids: row {number} has {len(row)} entries, but row 1 has {len(bids[0])}")
+    shape = len(bids), len(bids[0]) if len(bids) else 0
+    rows, columns = np.indices(shape).reshape(2, -1)
+    return Entries(shape, rows, columns, [cell for row in bids for cell in row])
+
+
+def to_names(names: Any, count: int, what: str) -> tuple[str, ...] | None:
+    """Checked names, or None where they are the default 1, 2, 3, ..."""
+    if names is None:
+        return None
+    if not _is_vector(names):
+        raise InputError(f"{what} names must be a list")
+    if len(names) != count:
+        raise InputError(f"there are {len(names)} {what} names for {count} {what}s")
+    texts = tuple(map(str, names))
+    if len(set(texts)) < count:
+        seen: set[str] = set()
+        for text in texts:
+            if text in seen:
+                raise InputError(f"two {what}s are named {shown(text)}")
+            seen.add(text)
+    return None if all(text == str(k) for k, text in enumerate(texts, 1)) else texts
+
+
+def one_each(values: Any, names: Sequence[str], what: str, owner: str) -> Iterable[Any]:
+    """One value for each name, from a list in order, a mapping by name, or one value for all."""
+    if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
+        labels = [str(label) for label in values.index]
+        if values.index.equals(pandas.RangeIndex(len(values))) and set(labels) != set(names):
+            values = values.to_numpy()
+        elif len(set(labels)) < len(labels):
+            raise InputError(f"{what}s: a {owner} is listed twice")
+        else:
+            values = dict(zip(labels, values.to_numpy(), strict=True))
+    if isinstance(values, Mapping):
+        by_name = {str(name): value for name, value in values.items()}
+        if unknown := sorted(by_name.keys() - set(names)):
+            raise InputError(f"there is a {what} for the unknown {owner} {shown(unknown[0])}")
+        return [by_name.get(name) for name in names]
+    if not (_is_vector(values) or isinstance(values, Numbers)):
+        return [values] * len(names)
+    if len(values) != len(names):
+        raise InputError(f"there are {len(values)} {what}s for {len(names)} {owner}s")
+    return values

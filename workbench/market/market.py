@@ -1,0 +1,187 @@
+"""The market: who bids what on which good, and with what budget."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.errors import InputError
+from workbench.market.book import Book, Indices
+from workbench.market.inputs import one_each, to_entries, to_names
+from workbench.market.numbers import Exact, Numbers, check_range, shown
+from workbench.market.ranking import Priority, read_priority, tie_ranks, winning_order
+
+RankedBids = list[list[tuple[int, Fraction]]]
+
+
+class Market:
+    """An immutable market with exact bids and budgets.
+
+    Args:
+        bids: buyers × goods, as nested lists, a numpy array, a scipy.sparse matrix or a DataFrame.
+            A zero is no bid. A float means its shortest decimal, and "1/3" is a fraction.
+        budgets: a list in buyer order, a mapping by name, or one number for all. Each is positive or inf.
+        buyers, goods: names. The default is "1", "2", ...
+        volumes: how often each good is sold. They scale its bids.
+        priority: buyers (names, or indices from 0) in the order in which they win ties, or one such
+            list for each good. By default the earlier buyer wins.
+    """
+
+    def __init__(
+        self,
+        bids: Any,
+        budgets: Any = None,
+        *,
+        buyers: Any = None,
+        goods: Any = None,
+        volumes: Any = None,
+        priority: Any = None,
+    ) -> None:
+        entries = to_entries(bids)
+        self._shape = n, m = int(entries.shape[0]), int(entries.shape[1])
+        if n == 0 or m == 0:
+            raise InputError("a market needs at least one buyer and one good")
+        self._buyer_names = to_names(entries.buyers if buyers is None else buyers, n, "buyer")
+        self._good_names = to_names(entries.goods if goods is None else goods, m, "good")
+        self._priority = None if priority is None else read_priority(priority, self.buyers, m)
+        self._budgets = self._read_budgets(budgets)
+        self._volumes = None if volumes is None else self._read_volumes(volumes)
+        self._rank(np.asarray(entries.rows), np.asarray(entries.columns), entries.values)
+
+    def _read_budgets(self, budgets: Any) -> Numbers:
+        def place(buyer: int) -> str:
+            return f"the budget of buyer {shown(self.buyers[buyer])}"
+
+        if budgets is None:
+            raise InputError("the budgets are missing")
+        amounts = Numbers.of(one_each(budgets, self.buyers, "budget", "buyer"), place)
+        check_range(amounts.floats, place, zero=False, infinite=True)
+        return amounts
+
+    def _read_volumes(self, volumes: Any) -> Numbers | None:
+        def place(good: int) -> str:
+            return f"the volume of good {shown(self.goods[good])}"
+
+        counts = Numbers.of(one_each(volumes, self.goods, "volume", "good"), place)
+        check_range(counts.floats, place, zero=True, infinite=False)
+        return counts if counts.exceptions or np.any(counts.floats != 1) else None
+
+    def _rank(self, rows: Indices, columns: Indices, values: Any) -> None:
+        def place(k: int) -> str:
+            return f"the bid of buyer {shown(self.buyers[rows[k]])} on good {shown(self.goods[columns[k]])}"
+
+        bids = Numbers.of(values, place)
+        check_range(bids.floats, place, zero=True, infinite=False)
+        scaled = bids.floats if self._volumes is None else bids.floats * self._volumes.floats[columns]
+        check_range(scaled, lambda k: f"{place(k)}, times its volume,", zero=True, infinite=False)
+        if not scaled.all():
+            kept = np.flatnonzero(scaled)
+            rows, columns, bids, scaled = rows[kept], columns[kept], bids.take(kept), scaled[kept]
+
+        ranks = tie_ranks(rows, columns, self._priority)
+        if ranks.min(initial=0) < 0:
+            raise InputError(f"priority does not rank {place(int(ranks.argmin()))}")
+        keys = columns.astype(np.int64) * self.n_buyers + ranks
+        order: Indices = np.argsort(keys)
+        keys = keys[order]
+        if len(repeated := np.flatnonzero(keys[1:] == keys[:-1])):
+            raise InputError(f"{place(order[repeated[0]])} is given twice")
+        starts = np.searchsorted(keys, np.arange(self.n_goods + 1) * self.n_buyers).astype(np.int64)
+        del keys
+        order = winning_order(order, starts, bids)
+        self._bids = bids.take(order)
+        amounts = self._bids.floats if self._volumes is None else scaled[order]
+        self._book = Book(starts, rows[order].astype(np.int32), amounts, self._budgets.floats)
+
+    @property
+    def n_buyers(self) -> int:
+        return self._shape[0]
+
+    @property
+    def n_goods(self) -> int:
+        return self._shape[1]
+
+    @property
+    def n_bids(self) -> int:
+        return len(self._bids)
+
+    @cached_property
+    def buyers(self) -> tuple[str, ...]:
+        return self._buyer_names or tuple(map(str, range(1, self.n_buyers + 1)))
+
+    @cached_property
+    def goods(self) -> tuple[str, ...]:
+        return self._good_names or tuple(map(str, range(1, self.n_goods + 1)))
+
+    @cached_property
+    def budgets(self) -> tuple[Exact, ...]:
+        """Fractions, or `math.inf`."""
+        return tuple(self._budgets)
+
+    @property
+    def volumes(self) -> tuple[Exact, ...]:
+        return (Fraction(1),) * self.n_goods if self._volumes is None else tuple(self._volumes)
+
+    @property
+    def priority(self) -> Priority | None:
+        return self._priority
+
+    @property
+    def bids(self) -> list[list[Exact]]:
+        """The dense buyers × goods table of fractions, before volumes. Meant for small markets."""
+        table: list[list[Exact]] = [[Fraction(0)] * self.n_goods for _ in range(self.n_buyers)]
+        for buyer, good, bid in zip(self._book.bidders, self._book.goods, self._bids, strict=True):
+            table[buyer][good] = bid
+        return table
+
+    def with_budgets(self, budgets: Any) -> Market:
+        """The same bids with other budgets."""
+        other = object.__new__(Market)
+        other.__dict__.update({key: value for key, value in vars(self).items() if key != "budgets"})
+        other._budgets = self._read_budgets(budgets)
+        other._book = Book(self._book.starts, self._book.bidders, self._book.amounts, other._budgets.floats)
+        return other
+
+    def __eq__(self, other: object) -> bool:
+        fields = "_shape", "_buyer_names", "_good_names", "_priority", "_budgets", "_volumes", "_bids"
+        return (
+            isinstance(other, Market)
+            and all(getattr(self, name) == getattr(other, name) for name in fields)
+            and np.array_equal(self._book.starts, other._book.starts)
+            and np.array_equal(self._book.bidders, other._book.bidders)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self._shape, self.n_bids, self._budgets.floats.tobytes()))
+
+    def __repr__(self) -> str:
+        return f"Market({self.n_buyers} buyers, {self.n_goods} goods, {self.n_bids} bids)"
+
+
+# The package's own access to a market's storage. These are functions, so that the class stays small.
+
+
+def book_of(market: Market) -> Book:
+    return market._book
+
+
+def exact_amounts(market: Market, positions: Indices | None = None) -> list[Fraction]:
+    """Bids times volumes, for all the book's positions or for those given."""
+    chosen = np.arange(market.n_bids) if positions is None else positions
+    amounts = list(market._bids.take(chosen))
+    if market._volumes is None:
+        return amounts
+    volumes = market._volumes.take(market._book.goods[chosen])
+    return [amount * volume for amount, volume in zip(amounts, volumes, strict=True)]
+
+
+def ranked_bids(market: Market) -> RankedBids:
+    """For each good, its (buyer, exact bid times volume) pairs, best first."""
+    if "_ranked" not in vars(market):
+        pairs = list(zip(market._book.bidders.tolist(), exact_amounts(market), strict=True))
+        starts = market._book.starts.tolist()
+        vars(market)["_ranked"] = [pairs[starts[j] : starts[j + 1]] for j in range(market.n_goods)]
+    return vars(market)["_ranked"]
