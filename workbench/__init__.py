@@ -1,0 +1,53 @@
+"""The throttling workbench: compute, bound and prove things about budget-constrained auction markets.
+
+The names here are the public interface. Each loads on first use, so that importing the package is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from workbench.equilibria.results import Dynamics as Dynamics
+    from workbench.equilibria.results import Equilibrium as Equilibrium
+    from workbench.equilibria.results import OptimalWelfare as OptimalWelfare
+    from workbench.equilibria.solving import solve as solve
+    from workbench.equilibria.welfare import optimal_welfare as optimal_welfare
+    from workbench.errors import InputError as InputError
+    from workbench.errors import UndecidedError as UndecidedError
+    from workbench.market.files.reading import read_market as read_market
+    from workbench.market.files.writing import write_market as write_market
+    from workbench.market.market import Market as Market
+    from workbench.payments.outcome import Outcome as Outcome
+    from workbench.payments.outcome import Violation as Violation
+    from workbench.payments.outcome import evaluate as evaluate
+    from workbench.programs.convex import pacing_program as pacing_program
+    from workbench.programs.convex import welfare_program as welfare_program
+    from workbench.programs.throttling import throttling_model as throttling_model
+    from workbench.report.analysis import Analysis as Analysis
+    from workbench.report.analysis import analyze as analyze
+
+_MODULES = {
+    "errors": ("InputError", "UndecidedError"),
+    "market.market": ("Market",),
+    "market.files.reading": ("read_market",),
+    "market.files.writing": ("write_market",),
+    "payments.outcome": ("Outcome", "Violation", "evaluate"),
+    "programs.convex": ("pacing_program", "welfare_program"),
+    "programs.throttling": ("throttling_model",),
+    "equilibria.results": ("Dynamics", "Equilibrium", "OptimalWelfare"),
+    "equilibria.solving": ("solve",),
+    "equilibria.welfare": ("optimal_welfare",),
+    "report.analysis": ("Analysis", "analyze"),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'workbench' has no attribute {name!r}")
+    return getattr(import_module(f"workbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Equilibria, optimal welfare, and bounds over all equilibria."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,12 @@ def to_document(market: Market) -> dict[str, Any]:
             bids[row][column] = value
     else:
         bids = {"shape": [market.n_buyers, market.n_goods], "buyer": rows, "good": columns, "bid": values}
-    document = {"version": VERSION, "bids": bids, "budgets": market._budgets.to_json()}
+    return {"version": VERSION, "bids": bids, **document_settings(market)}
+
+
+def document_settings(market: Market) -> dict[str, Any]:
+    """Everything but the bids."""
+    document: dict[str, Any] = {"budgets": market._budgets.to_json()}
     if market._buyer_names:
         document["buyers"] = list(market.buyers)
     if market._good_names:
@@ -39,7 +45,25 @@ def to_document(market: Market) -> dict[str, Any]:
     return document
 
 
+def to_json_text(value: Any, indent: str = "") -> str:
+    """JSON that people can read: one line for each key, and for each row of a table."""
+    inner = indent + " "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{json.dumps(key)}: {to_json_text(item, inner)}" for key, item in value.items()]
+        text = "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    elif isinstance(value, list) and 0 < len(value) <= 1000 and isinstance(value[0], list | dict):
+        text = "[\n" + ",\n".join(inner + json.dumps(item) for item in value) + f"\n{indent}]"
+    else:
+        text = json.dumps(value, allow_nan=False)
+    return text if indent else text + "\n"
+
+
 def from_document(document: Any) -> Market:
+    return Market(**document_fields(document))
+
+
+def document_fields(document: Any) -> dict[str, Any]:
+    """The arguments for `Market`."""
     if not isinstance(document, dict) or "bids" not in document:
         raise InputError('a JSON market is an object with "bids" and "budgets"')
     version = document.get("version", VERSION)
@@ -48,8 +72,8 @@ def from_document(document: Any) -> Market:
     if unknown := sorted(document.keys() - _KEYS):
         raise InputError(f"unknown key {shown(unknown[0])}; a market has {', '.join(sorted(_KEYS))}")
     bids = document["bids"]
-    options = {key: document.get(key) for key in ("buyers", "goods", "volumes", "priority")}
-    return Market(_sparse(bids) if isinstance(bids, dict) else bids, document.get("budgets"), **options)
+    options = {key: document.get(key) for key in ("budgets", "buyers", "goods", "volumes", "priority")}
+    return {"bids": _sparse(bids) if isinstance(bids, dict) else bids, **options}
 
 
 def _sparse(bids: dict[str, Any]) -> Entries:

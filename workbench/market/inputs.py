@@ -26,6 +26,10 @@ class Entries:
     goods: Sequence[str] | None = None
 
 
+def is_frame(value: Any) -> bool:
+    return (pandas := sys.modules.get("pandas")) is not None and isinstance(value, pandas.DataFrame)
+
+
 def to_entries(bids: Any) -> Entries:
     if isinstance(bids, Entries):
         return bids
@@ -33,10 +37,6 @@ def to_entries(bids: Any) -> Entries:
         table = bids.tocoo(copy=True)
         table.sum_duplicates()  # scipy's own meaning of a repeated entry
         return Entries(table.shape, table.row, table.col, table.data)
-    if (pandas := sys.modules.get("pandas")) and isinstance(bids, pandas.DataFrame):
-        cells = _from_rows([list(row) for row in zip(*(bids[c].to_numpy() for c in bids), strict=True)])
-        names = [str(name) for name in bids.index], [str(name) for name in bids.columns]
-        return Entries(cells.shape, cells.rows, cells.columns, cells.values, *names)
     if isinstance(bids, np.ndarray):
         if bids.ndim != 2:
             raise InputError(f"bids must have two dimensions (buyers × goods), not {bids.ndim}")

@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.market.book import Book, Indices
-from workbench.market.inputs import one_each, to_entries, to_names
+from workbench.market.inputs import is_frame, one_each, to_entries, to_names
 from workbench.market.numbers import Exact, Numbers, check_range, shown
 from workbench.market.ranking import Priority, read_priority, tie_ranks, winning_order
 
@@ -21,8 +21,9 @@ class Market:
     """An immutable market with exact bids and budgets.
 
     Args:
-        bids: buyers × goods, as nested lists, a numpy array, a scipy.sparse matrix or a DataFrame.
-            A zero is no bid. A float means its shortest decimal, and "1/3" is a fraction.
+        bids: buyers × goods, as nested lists, a numpy array, a scipy.sparse matrix or a DataFrame
+            (wide, or with one row a bid). A zero is no bid. A float means its shortest decimal, and
+            "1/3" is a fraction.
         budgets: a list in buyer order, a mapping by name, or one number for all. Each is positive or inf.
         buyers, goods: names. The default is "1", "2", ...
         volumes: how often each good is sold. They scale its bids.
@@ -40,6 +41,15 @@ class Market:
         volumes: Any = None,
         priority: Any = None,
     ) -> None:
+        self.notes: tuple[str, ...] = ()
+        if is_frame(bids):
+            from workbench.market.files.headings import Options
+            from workbench.market.files.tables import read_frame
+
+            table = read_frame(bids, Options())
+            bids, self.notes = table.entries, tuple(table.notes)
+            budgets = table.budgets if budgets is None else budgets
+            volumes = table.volumes if volumes is None else volumes
         entries = to_entries(bids)
         self._shape = n, m = int(entries.shape[0]), int(entries.shape[1])
         if n == 0 or m == 0:

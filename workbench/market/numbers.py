@@ -68,7 +68,7 @@ def _parse(text: str) -> Exact:
     if text.lower() in _INFINITE:
         return math.inf
     if text.lower() == "nan":
-        raise InputError("NaN is not a number")
+        raise InputError("NaN is not a number; write 0 for no bid")
     raise InputError(f"{shown(text)} is not a number" if text else "the value is missing")
 
 
@@ -133,8 +133,13 @@ class Numbers:
         )
 
     def take(self, positions: NDArray[np.integer]) -> Numbers:
-        moved = np.flatnonzero(np.isin(positions, list(self.exceptions))) if self.exceptions else []
-        return Numbers(self.floats[positions], {int(k): self.exceptions[int(positions[k])] for k in moved})
+        moved = np.flatnonzero(np.isin(positions, list(self.exceptions))).tolist() if self.exceptions else []
+        return Numbers(self.floats[positions], {k: self.exceptions[int(positions[k])] for k in moved})
+
+    def then(self, other: Numbers) -> Numbers:
+        """These numbers, followed by the others."""
+        moved = {len(self) + position: exact for position, exact in other.exceptions.items()}
+        return Numbers(np.concatenate([self.floats, other.floats]), self.exceptions | moved)
 
     def to_json(self) -> list[int | float | str]:
         """JSON values that read back as exactly these numbers."""

@@ -1,0 +1,1 @@
+"""Analyses, tables, plots and LaTeX."""

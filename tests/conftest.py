@@ -1,0 +1,58 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from workbench.cli import app
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the outside data is absent")
+    return DATA
+
+
+@pytest.fixture
+def cli():
+    """Runs a command in this process, and checks its exit code."""
+
+    def run(*arguments, code=0, stdin=None):
+        result = CliRunner().invoke(app, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+        assert result.exit_code == code, result.output[:2000]
+        return json.loads(result.stdout) if "--json" in arguments and code != 2 else result
+
+    return run
+
+
+@pytest.fixture
+def spawn():
+    """Starts a command as its own process, and ends it after the test."""
+    started = []
+
+    def start(*arguments, module="workbench", **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        started.append(
+            subprocess.Popen([sys.executable, "-m", module, *map(str, arguments)], **pipes | options)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content, name="bids.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

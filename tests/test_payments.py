@@ -1,0 +1,99 @@
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+from markets import IRRATIONAL_FIRST, brute_force, lognormal, small_market
+
+import workbench as wb
+from workbench.market.market import book_of, ranked_bids
+from workbench.payments import bounds, derivatives, floats, generic
+
+AUCTIONS = pytest.mark.parametrize("auction", ["first", "second"])
+
+
+@AUCTIONS
+@pytest.mark.parametrize("seed", range(30))
+def test_payments_equal_the_sum_over_who_takes_part(seed, auction):
+    random, plain = np.random.default_rng(seed), small_market(seed)
+    n, m = plain.n_buyers, plain.n_goods
+    priority = [None, random.permutation(n), [random.permutation(n) for _ in range(m)]][seed % 3]
+    market = wb.Market(plain.bids, plain.budgets, priority=priority, volumes=random.integers(1, 4, m) / 2)
+    theta = [Fraction(int(k), 7) for k in random.integers(0, 8, n)]
+    paid, won = brute_force(market, theta, auction)
+    outcome = wb.evaluate(market, theta, auction)
+    assert (outcome.payments, outcome.allocation) == (paid, won)
+    assert outcome.revenue == sum(map(sum, paid))
+    values = map(sum, brute_force(market, theta, "first")[0])
+    assert outcome.liquid_welfare == sum(map(min, values, market.budgets))
+    point, book = np.array(theta, float), book_of(market)
+    np.testing.assert_allclose(
+        point * floats.costs(book, point, auction == "second"), np.array(paid, float).sum(1)
+    )
+    np.testing.assert_allclose(
+        floats.good_revenues(book, point, auction == "second"), np.array(paid, float).sum(0)
+    )
+
+
+@pytest.mark.parametrize("second", [False, True])
+def test_derivatives_match_exact_differences(second):
+    market = lognormal(6, 8, depth=4)
+    theta = [Fraction(k, 5) for k in (1, 5, 2, 0, 3, 4)]
+
+    def costs(k, value):
+        return np.array(generic.costs(ranked_bids(market), [*theta[:k], value, *theta[k + 1 :]], second))
+
+    exact = np.array([costs(k, 1) - costs(k, 0) for k in range(6)], float).T  # costs are linear in each θ
+    point, direction = np.array(theta, float), np.arange(6.0)
+    np.testing.assert_allclose(derivatives.cost_jacobian(book_of(market), point, second), exact, atol=1e-13)
+    np.testing.assert_allclose(
+        derivatives.cost_change(book_of(market), point, direction, second), exact @ direction
+    )
+
+
+@pytest.mark.parametrize("second", [False, True])
+@pytest.mark.parametrize("width", [0, 0.2])
+@pytest.mark.parametrize("shape", [(8, 12, 5), (150, 1, 150)])
+def test_float_bounds_hold_the_exact_costs(second, width, shape):
+    market, random = lognormal(*shape), np.random.default_rng(1)
+    book = book_of(market)
+    theta = 1 - random.random(book.n_buyers) ** 8
+    low, high = np.maximum(theta - width, 0), np.minimum(theta + width, 1)
+    least, most = bounds.cost_bounds(book, low, high, second, bounds.rounding_slack(book))
+    exact = generic.costs(ranked_bids(market), list(map(Fraction, theta)), second)
+    assert all(Fraction(a) <= c <= Fraction(b) for a, c, b in zip(least, exact, most, strict=True))
+
+
+def test_sympy_and_mpmath_parameters_keep_their_type():
+    x, y = sympy.symbols("x y")
+    assert sympy.expand(wb.evaluate(IRRATIONAL_FIRST, [x, y]).spend[0]) == 4 * x - 2 * x * y
+    root = sympy.sqrt(2)
+    assert wb.evaluate(IRRATIONAL_FIRST, [2 - root, 1 - root / 2]).is_equilibrium()
+    assert not wb.evaluate(
+        IRRATIONAL_FIRST, [2 - root - sympy.Rational(1, 10**50), 1 - root / 2]
+    ).is_equilibrium()
+    with mpmath.workdps(50):
+        outcome = wb.evaluate(IRRATIONAL_FIRST, [2 - mpmath.sqrt(2), 1 - mpmath.sqrt(2) / 2])
+        assert abs(outcome.revenue - 3) < 1e-48
+
+
+@pytest.mark.parametrize(
+    ("theta", "delta", "conditions"),
+    [
+        (["1/2", 1], 0, []),
+        ([0.51, 1], 0.1, [("1", "over-budget")]),
+        ([0.45, 1], 0, [("1", "unnecessary-throttling")]),
+        ([0.45, 0.9], 0.1, []),
+        ([0.45, 0.89], 0.1, [("2", "unnecessary-throttling")]),
+    ],
+)
+def test_conditions_name_the_buyer(theta, delta, conditions):
+    found = wb.evaluate(wb.Market([[2], [1]], [1, "inf"]), theta).violations(delta)
+    assert [(v.buyer, v.condition) for v in found] == conditions
+
+
+@pytest.mark.parametrize("theta", [[1.5, 1], [-0.1, 1], [1], ["x", 1], [float("nan"), 1], [sympy.I, 1]])
+def test_bad_parameters_are_refused(theta):
+    with pytest.raises(wb.InputError):
+        wb.evaluate(IRRATIONAL_FIRST, theta)

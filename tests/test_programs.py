@@ -1,0 +1,87 @@
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from markets import CONTINUUM, arrays, assert_pacing, lognormal, plain_welfare
+
+import workbench as wb
+from workbench.equilibria import first_price_pacing, welfare
+
+
+def plain_pacing(market):
+    bids, budgets = arrays(market)
+    rows, columns = np.nonzero(bids)
+    alpha, price = cp.Variable(len(budgets)), cp.Variable(market.n_goods)
+    constraints = [cp.multiply(bids[rows, columns], alpha[rows]) <= price[columns], alpha <= 1]
+    cp.Problem(cp.Minimize(cp.sum(price) - budgets @ cp.log(alpha)), constraints).solve(cp.CLARABEL)
+    return alpha.value
+
+
+@pytest.mark.parametrize("tightness", [0.03, 0.15, 0.35])
+@pytest.mark.parametrize("bids", ["distinct", "ties", "near-ties"])
+def test_screened_programs_agree_with_the_plain_ones(bids, tightness):
+    market = lognormal(40, 300, 10, tightness, ties=bids != "distinct")
+    if bids == "near-ties":
+        table, budgets = arrays(market)
+        random = np.random.default_rng(0)
+        market = wb.Market(table * (1 + 10.0 ** random.integers(-15, -5, table.shape)), budgets)
+    result = wb.solve(market, method="pacing")
+    assert_pacing(result)
+    np.testing.assert_allclose(result.parameters, plain_pacing(market), rtol=1e-3)
+    best = wb.optimal_welfare(market)
+    assert best.value == pytest.approx(plain_welfare(market), rel=1e-7)
+    assert best.value <= best.bound <= best.value * (1 + 1e-8)
+    table, budgets = arrays(market)
+    assert best.allocation.sum(axis=0).max() <= 1 + 1e-12
+    assert np.minimum((best.allocation.toarray() * table).sum(axis=1), budgets).sum() == pytest.approx(
+        best.value
+    )
+
+
+def test_bids_that_screening_wrongly_drops_come_back(monkeypatch):
+    market = lognormal(12, 40, 5, 0.25)
+
+    def only_top_bids(book, *_):
+        return np.isin(np.arange(book.n_bids), book.starts), np.ones(book.n_buyers)
+
+    monkeypatch.setattr(first_price_pacing, "screen", only_top_bids)
+    monkeypatch.setattr(welfare, "screen", only_top_bids)
+    assert_pacing(wb.solve(market, method="pacing"))
+    assert wb.optimal_welfare(market).value == pytest.approx(plain_welfare(market), rel=1e-9)
+
+
+def test_a_failed_solver_is_never_a_result(monkeypatch):
+    market = lognormal(6, 10, 4, 0.2)
+    monkeypatch.setattr(first_price_pacing, "solve_convex", lambda *_, **__: False)
+    monkeypatch.setattr(welfare, "solve_convex", lambda *_, **__: False)
+    assert_pacing(wb.solve(market, method="pacing"))
+    with pytest.raises(wb.UndecidedError, match="HIGHS failed"):
+        wb.optimal_welfare(market)
+    analysis = wb.analyze(market)
+    assert analysis.optimal_welfare is None and list(analysis.unfinished) == ["optimal_welfare"]
+
+
+def test_other_solvers_agree():
+    market = lognormal(6, 10, 4, 0.2)
+    assert_pacing(wb.solve(market, method="pacing", solver="scs"))
+    assert wb.optimal_welfare(market, solver="clarabel").value == pytest.approx(
+        plain_welfare(market), rel=1e-6
+    )
+
+
+def test_the_public_programs_are_in_the_markets_money():
+    market = lognormal(6, 10, 4, 0.2)
+    pacing, best = wb.pacing_program(market), wb.welfare_program(market)
+    pacing.problem.solve(cp.CLARABEL)
+    best.problem.solve(cp.HIGHS)
+    np.testing.assert_allclose(pacing.prices.value, wb.solve(market, method="pacing").prices, rtol=1e-3)
+    assert best.welfare.value.sum() == pytest.approx(plain_welfare(market))
+    assert best.problem.value * best.unit == pytest.approx(plain_welfare(market))
+
+
+def test_a_user_can_add_a_constraint_to_the_pyomo_model():
+    model = wb.throttling_model(CONTINUUM, "max-revenue")
+    model.fair = pyo.Constraint(expr=pyo.inequality(0.625, model.theta[0], 0.75))
+    pyo.SolverFactory("scip_direct").solve(model, options={"display/verblevel": 0})
+    assert pyo.value(model.revenue) == pytest.approx(1 + 0.625 + 0.8, rel=1e-5)
+    assert pyo.value(model.liquid_welfare) == pytest.approx(5, rel=1e-5)

@@ -1,0 +1,177 @@
+"""What every command shares: reading the market, progress, output and exit codes."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import json
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from workbench.errors import InputError, UndecidedError
+
+_QUIET_SECONDS = 3.0
+
+
+def option(help: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=True)
+
+
+TimeLimit = Annotated[
+    float | None, option("Stop after this long, with the best result so far.", metavar="SECONDS")
+]
+Solver = Annotated[str | None, option("Another installed cvxpy or Pyomo solver.", metavar="NAME")]
+Seed = Annotated[int, option("The same seed gives the same answer.", metavar="N")]
+Auction = Annotated[str, option("The auction's price rule.", metavar="first|second")]
+Method = Annotated[str, option("How budgets are managed.", metavar="throttling|pacing")]
+Goal = Annotated[str, option("any, max-revenue, min-revenue, max-welfare or min-welfare.", metavar="NAME")]
+Algorithm = Annotated[str, option("dynamics is the paper's Algorithm 1 or 2.", metavar="auto|dynamics")]
+
+_MARKET = typer.Argument(
+    metavar="MARKET", help="A CSV, TSV, xlsx, Parquet, JSON or npz file, or - for standard input."
+)
+_READING = {
+    "budgets": Annotated[str | None, option("A file with each buyer's budget.", metavar="FILE")],
+    "budget": Annotated[str | None, option("One budget for every buyer.", metavar="X")],
+    "volumes": Annotated[
+        str | None, option("Counts by good, or a log with one good a line.", metavar="FILE")
+    ],
+    "columns": Annotated[
+        str | None, option("Headings or positions: buyer=Firm,good=2,bid=Price.", metavar="MAP")
+    ],
+    "repeated": Annotated[str | None, option("Merge a buyer's bids on one good.", metavar="max|last|sum")],
+    "decimal": Annotated[str | None, option("How to read a number such as 1,234.", metavar="point|comma")],
+    "header": Annotated[bool | None, option("Whether the first row is a header.", "--header/--no-header")],
+    "encoding": Annotated[str | None, option("The text encoding, such as cp1251.", metavar="NAME")],
+}
+_JSON = Annotated[bool, option("Print one JSON object.", "--json")]
+
+
+@dataclass(frozen=True)
+class Output:
+    """`shown` is text, or a result that has a table."""
+
+    data: Callable[[], dict[str, Any]]
+    shown: Any
+    failed: bool = False
+
+
+def command(body: Callable[..., Output]) -> Callable[..., None]:
+    """Adds `--json`. If the body has a `market` or a `read` argument, adds the options for reading one."""
+    own = dict(inspect.signature(body, eval_str=True).parameters)
+    keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+    parameters = [
+        keyword(name, annotation=Annotated[str, _MARKET])
+        if name == "market"
+        else p.replace(kind=p.KEYWORD_ONLY)
+        for name, p in own.items()
+        if name != "read"
+    ]
+    reads = "market" in own or "read" in own
+    parameters += [keyword(name, annotation=kind, default=None) for name, kind in _READING.items() if reads]
+    parameters.append(keyword("as_json", annotation=_JSON, default=False))
+
+    def run(as_json: bool, **arguments: Any) -> None:
+        read: Any = functools.partial(_read, **{name: arguments.pop(name) for name in _READING if reads})
+        try:
+            if "market" in own:
+                arguments["market"] = read(arguments["market"])
+            with _progress():
+                output = body(**arguments, **({"read": read} if "read" in own else {}))
+        except InputError as error:
+            raise _stop("error", str(error), 2, as_json) from None
+        except UndecidedError as error:
+            raise _stop("undecided", str(error), 1, as_json) from None
+        except KeyboardInterrupt:
+            raise _stop("undecided", "interrupted before there was a result", 1, as_json) from None
+        except MemoryError:
+            raise _stop("undecided", "there is not enough memory for this", 1, as_json) from None
+        _print(output, as_json)
+        raise typer.Exit(int(output.failed))
+
+    run.__name__, run.__doc__ = body.__name__, body.__doc__
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def say(text: str) -> None:
+    """One line on standard error, where no name can act on the terminal."""
+    print("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), file=sys.stderr, flush=True)
+
+
+def _read(path: str, **options: Any) -> Any:
+    from workbench.market.files.reading import read_market
+
+    market = read_market(path, **options)
+    for note in market.notes:
+        say(f"read {note}" if note is market.notes[0] else f"  {note}")
+    return market
+
+
+def _stop(word: str, message: str, code: int, as_json: bool) -> typer.Exit:
+    say(f"{word}: {message}")
+    if as_json and code == 1:
+        print(json.dumps({"status": word, "reason": message}))
+    return typer.Exit(code)
+
+
+def _print(output: Output, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(output.data(), allow_nan=False))
+    elif isinstance(output.shown, str):
+        print(output.shown)
+    else:
+        from rich.console import Console
+
+        from workbench.report.tables import table_of
+        from workbench.report.terminal import as_text, show
+
+        if sys.stdout.isatty():
+            show(table_of(output.shown), Console())
+        else:
+            print(as_text(table_of(output.shown, None)))
+
+
+class _Progress(logging.Handler):
+    """A spinner on a terminal. Elsewhere, lines, once the work has proved to be long."""
+
+    def __init__(self, status: Any) -> None:
+        super().__init__()
+        self._status, self._started = status, time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        elapsed = time.monotonic() - self._started
+        if self._status is not None:
+            from rich.text import Text
+
+            self._status.update(Text(record.getMessage()))
+        elif elapsed > _QUIET_SECONDS or getattr(record, "long", False):
+            say(f"[{elapsed:.0f} s] {record.getMessage()}")
+
+
+@contextmanager
+def _progress() -> Iterator[None]:
+    status = None
+    if sys.stderr.isatty():
+        from rich.console import Console
+
+        status = Console(stderr=True).status("working")
+        status.start()
+    logger, handler = logging.getLogger("workbench"), _Progress(status)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        if status is not None:
+            status.stop()

@@ -1,0 +1,60 @@
+"""Commands that compute in floats."""
+
+from typing import Annotated, Any
+
+import workbench as wb
+from workbench.cli.running import (
+    Algorithm,
+    Auction,
+    Goal,
+    Method,
+    Output,
+    Seed,
+    Solver,
+    TimeLimit,
+    command,
+    option,
+)
+
+
+@command
+def analyze(market: Any, time_limit: TimeLimit = None) -> Output:
+    """Compare throttling and pacing with the optimum."""
+    result = wb.analyze(market, time_limit=time_limit)
+    return Output(result.to_dict, result, failed=bool(result.unfinished))
+
+
+@command
+def solve(
+    market: Any,
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: Goal = "any",
+    algorithm: Algorithm = "auto",
+    delta: Annotated[
+        str | None, option("The accuracy of the dynamics; 0.001 unless given.", metavar="D")
+    ] = None,
+    time_limit: TimeLimit = None,
+    solver: Solver = None,
+    seed: Seed = 0,
+) -> Output:
+    """Find one equilibrium, or the best or worst one."""
+    result = wb.solve(
+        market,
+        auction,
+        method,
+        objective,
+        algorithm=algorithm,
+        delta=delta,
+        time_limit=time_limit,
+        solver=solver,
+        seed=seed,
+    )
+    return Output(result.to_dict, result)
+
+
+@command
+def welfare(market: Any, time_limit: TimeLimit = None, solver: Solver = None) -> Output:
+    """Compute the optimal liquid welfare and its dual bound."""
+    result = wb.optimal_welfare(market, time_limit=time_limit, solver=solver)
+    return Output(result.to_dict, result)

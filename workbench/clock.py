@@ -1,0 +1,85 @@
+"""Time limits, Ctrl-C and progress messages for long work."""
+
+from __future__ import annotations
+
+import logging
+import math
+import numbers
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from workbench.errors import InputError, UndecidedError
+
+DEFAULT_LIMIT = 60.0
+progress = logging.getLogger("workbench").info
+_excused = [0.0]
+
+
+def excuse(seconds: float) -> None:
+    """Takes one-off compilation off every clock, so that a first run gets as far as a later one."""
+    _excused[0] += seconds
+
+
+def _now() -> float:
+    return time.monotonic() - _excused[0]
+
+
+class Clock:
+    """A deadline. Ctrl-C ends it early, together with every share of it."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        if seconds is not None and not (isinstance(seconds, numbers.Real) and seconds > 0):
+            raise InputError(f"the time limit must be a positive number of seconds, not {seconds!r}")
+        self._end = math.inf if seconds is None else _now() + float(seconds)
+        self._interrupt = threading.Event()
+        self._stated = seconds is not None
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self._end - _now())
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0
+
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupt.is_set()
+
+    @property
+    def reason(self) -> str:
+        return "it was interrupted" if self.interrupted else "the time limit was reached"
+
+    def interrupt(self) -> None:
+        self._interrupt.set()
+
+    def share(self, fraction: float = 1.0, *, at_least: float = 0.0, at_most: float = math.inf) -> Clock:
+        """A clock for one stage, with this fraction of the time that is left."""
+        stage = Clock()
+        stage._end = _now() + max(at_least, min(at_most, fraction * self.remaining))
+        stage._interrupt, stage._stated = self._interrupt, self._stated or at_most < math.inf
+        return stage
+
+    def for_search(self) -> Clock:
+        """A clock for work that may never finish. It has a limit even if the user gave none."""
+        return self if self._stated else self.share(at_most=DEFAULT_LIMIT)
+
+    def with_grace(self, seconds: float) -> Clock:
+        """A later deadline, for the work without which there is no answer at all."""
+        later = self.share()
+        later._end = self._end + seconds
+        return later
+
+    def check(self, task: str) -> None:
+        if self.expired:
+            raise UndecidedError(f"{self.reason} while {task}")
+
+    @contextmanager
+    def keeping_results(self) -> Iterator[None]:
+        """Ends the block quietly on Ctrl-C, so that the caller can return its best result so far."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.interrupt()

@@ -1,0 +1,67 @@
+"""Active-set Newton steps on the equilibrium conditions, in log θ."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from workbench.clock import Clock
+from workbench.equilibria.iteration import AIM
+from workbench.market.book import Book, Mask
+from workbench.market.numbers import Floats
+from workbench.payments import floats
+from workbench.payments.derivatives import cost_change, cost_jacobian, pair_count
+
+
+def is_small(book: Book) -> bool:
+    """Whether dense linear algebra is quick."""
+    return book.n_buyers <= 600 and pair_count(book) <= 5_000_000
+
+
+def log_jacobian(book: Book, theta: Floats, cost: Floats, active: Mask, second: bool) -> Floats:
+    """∂ log spend_i / ∂ log θ_k, for the active buyers i and all buyers k."""
+    rows = cost_jacobian(book, theta, second)[active] * theta / cost[active, None]
+    rows[np.arange(len(rows)), np.flatnonzero(active)] += 1.0
+    return rows
+
+
+def linear_step(book: Book, theta: Floats, cost: Floats, active: Mask, gap: Floats, second: bool) -> Floats:
+    """The change of log θ that moves log spend by `gap` for active buyers, and log θ by `gap` for others."""
+    step = np.where(active, 0.0, gap)
+    if not active.any():
+        return step
+    if is_small(book):
+        rows = log_jacobian(book, theta, cost, active, second)
+        # Least squares, because the matrix is singular on a continuum.
+        step[active] = linalg.lstsq(rows[:, active], gap[active] - rows @ step, 1e-11, lapack_driver="gelsy")[
+            0
+        ]
+        return step
+    from scipy.sparse.linalg import LinearOperator, gmres
+
+    weight = np.divide(1.0, cost, out=np.zeros(len(cost)), where=active)
+    operator = LinearOperator(
+        (len(cost),) * 2, lambda v: v + weight * cost_change(book, theta, theta * v, second), dtype=float
+    )
+    return gmres(operator, gap, rtol=1e-11, restart=60, maxiter=3)[0]
+
+
+def polish(book: Book, start: Floats, second: bool, clock: Clock, steps: int = 30) -> tuple[Floats, float]:
+    """The best parameters that Newton's method reaches from `start`, and their residual."""
+    best, best_error = start, np.inf
+    theta = np.clip(start, 1e-300, 1.0)
+    idle = 0
+    for _ in range(steps):
+        cost = floats.costs(book, theta, second)
+        error = floats.residual(book, theta, cost)
+        idle = 0 if error < 0.7 * best_error else idle + 1
+        if error < best_error:
+            best, best_error = theta, error
+        if error <= AIM / 100 or (idle and best_error <= AIM) or idle > 4 or clock.expired:
+            break
+        active = cost > book.budgets
+        gap = np.log(floats.best_response(book, cost) / theta)
+        step = linear_step(book, theta, cost, active, gap, second)
+        length = np.abs(step[active]).max(initial=1.0)
+        theta = np.where(active, np.clip(theta * np.exp(np.minimum(step / length, 1.0)), 1e-300, 1.0), 1.0)
+    return best, best_error

@@ -1,0 +1,50 @@
+"""Pacing equilibria as results."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from workbench.clock import Clock
+from workbench.equilibria.first_price_pacing import (
+    Pacing,
+    exact_first_price_pacing,
+    first_price_pacing,
+    pacing_residual,
+    pacing_spend,
+)
+from workbench.equilibria.results import Equilibrium
+from workbench.errors import InputError
+from workbench.market.market import Market, book_of
+
+
+def solve_pacing(
+    market: Market, second: bool, objective: str, clock: Clock, solver: str | None, seed: int
+) -> Equilibrium:
+    if second:
+        raise InputError("pacing is available in first price only")
+    found = first_price_pacing(market, clock, solver)
+    if objective == "any":
+        return pacing_result(market, found, False)
+    # Revenue and welfare are the same at every equilibrium, so an exact one proves each extreme.
+    result = pacing_result(market, exact_first_price_pacing(market, found, clock).rounded(), False)
+    return result._bounded(
+        objective, result.revenue * (1 + (1e-12 if objective.startswith("max") else -1e-12)), "proved"
+    )
+
+
+def pacing_result(market: Market, pacing: Pacing, second: bool) -> Equilibrium:
+    book = book_of(market)
+    spend = pacing_spend(book, pacing, second)
+    welfare = float(np.minimum(book.by_buyer(pacing.shares * book.amounts), book.budgets).sum())
+    auction, error = "second" if second else "first", pacing_residual(book, pacing, second)
+    return Equilibrium(
+        market,
+        auction,
+        "pacing",
+        pacing.multipliers,
+        spend,
+        float(spend.sum()),
+        welfare,
+        error,
+        _shares=pacing.shares,
+    )

@@ -1,0 +1,113 @@
+"""`solve`: one equilibrium of any kind."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from workbench.clock import Clock
+from workbench.equilibria.results import Equilibrium
+from workbench.equilibria.throttling import find_equilibrium
+from workbench.errors import InputError
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import Floats, shown
+from workbench.payments import floats
+from workbench.payments.outcome import AUCTIONS, choose, read_delta, require_market
+from workbench.programs.objectives import OBJECTIVES, Objective
+
+METHODS = ("throttling", "pacing")
+ALGORITHMS = ("auto", "dynamics")
+
+
+def solve(
+    market: Market,
+    auction: str = "first",
+    method: str = "throttling",
+    objective: str = "any",
+    *,
+    algorithm: str = "auto",
+    delta: Any = None,
+    time_limit: float | None = None,
+    solver: str | None = None,
+    seed: int = 0,
+) -> Equilibrium:
+    """Finds an equilibrium, and rechecks it against the whole market.
+
+    Args:
+        auction: `first` or `second` price.
+        method: `throttling` or `pacing`.
+        objective: `any`, `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
+        algorithm: `dynamics` runs the paper's Algorithm 1 or 2, to a `delta`-approximate equilibrium.
+        time_limit: seconds. Without one, second-price searches stop after 60. The best equilibrium so
+            far is returned then, and after Ctrl-C.
+        solver: another installed cvxpy solver (first-price pacing) or Pyomo solver (second price).
+        seed: the same seed gives the same equilibrium.
+
+    Raises:
+        UndecidedError: no equilibrium was reached.
+    """
+    require_market(market)
+    choose("auction", auction, AUCTIONS)
+    choose("method", method, METHODS)
+    choose("objective", objective, OBJECTIVES)
+    choose("algorithm", algorithm, ALGORITHMS)
+    check_seed(seed)
+    clock = Clock(time_limit)
+    if algorithm == "auto":
+        if delta is not None:
+            read_delta(delta)  # an equilibrium meets every δ
+        return solve_within(market, auction, method, objective, clock, solver, seed)
+    if method != "throttling" or objective != "any":
+        raise InputError("the dynamics are for throttling, and take no objective")
+    from workbench.equilibria.dynamics import run_dynamics
+
+    step = read_delta(
+        1e-3 if delta is None else delta, below=Fraction(1, 2) if auction == "first" else Fraction(1)
+    )
+    run = run_dynamics(market, auction == "second", float(step), clock)
+    return replace(throttling_result(market, auction, run.trajectory[-1].copy()), dynamics=run)
+
+
+def check_seed(seed: Any) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed must be a whole number from 0 up, not {shown(seed)}")
+
+
+def solve_within(
+    market: Market,
+    auction: str,
+    method: str,
+    objective: str,
+    clock: Clock,
+    solver: str | None = None,
+    seed: int = 0,
+) -> Equilibrium:
+    second = auction == "second"
+    if solver is not None and (second or method == "throttling"):
+        from workbench.programs.solvers import pyomo_solver
+
+        pyomo_solver(solver)  # a wrong name is an error even where no solver is needed
+    if method == "pacing":
+        from workbench.equilibria.pacing import solve_pacing
+
+        return solve_pacing(market, second, objective, clock, solver, seed)
+    if objective == "any":
+        return throttling_result(market, auction, find_equilibrium(book_of(market), second, clock, seed))
+    from workbench.equilibria.extremes import extreme_equilibrium
+
+    found = extreme_equilibrium(market, second, Objective.named(objective), clock, solver, seed)
+    result = throttling_result(market, auction, found.theta)
+    return result._bounded(objective, found.bound, found.optimality, found.proof)
+
+
+def throttling_result(market: Market, auction: str, theta: Floats) -> Equilibrium:
+    book = book_of(market)
+    cost = floats.costs(book, theta, auction == "second")
+    spend = theta * cost
+    value = theta * floats.costs(book, theta, False) if auction == "second" else spend
+    welfare = float(np.minimum(value, book.budgets).sum())
+    error = floats.residual(book, theta, cost)
+    return Equilibrium(market, auction, "throttling", theta, spend, float(spend.sum()), welfare, error)

@@ -1,0 +1,57 @@
+"""One throttling equilibrium: iteration, then Newton, then continuation until one is found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import count
+
+import numpy as np
+
+from workbench.clock import Clock, progress
+from workbench.equilibria.iteration import TOLERANCE, iterate
+from workbench.errors import UndecidedError
+from workbench.market.book import Book
+from workbench.market.numbers import Floats
+from workbench.payments import floats
+
+
+def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> Floats:
+    """Parameters with a relative residual of at most TOLERANCE."""
+    # From below, because on a deep good iteration from θ = 1 admits only a few more bidders each pass.
+    start = floats.best_response(book, floats.costs(book, np.zeros(book.n_buyers), False))
+    theta, error = settle(book, start, second, clock.with_grace(1.0))
+    if error <= TOLERANCE:
+        return theta
+    from threadpoolctl import threadpool_limits
+
+    from workbench.equilibria.continuation import can_continue, continue_from
+
+    clock, random = clock.for_search(), np.random.default_rng(seed)
+    with threadpool_limits(1):  # small factorizations, and the same path on every machine size
+        for attempt in count(1):
+            if clock.expired:
+                break
+            progress("iteration stalls at a residual of %.1e; attempt %d from a random start", error, attempt)
+            anchor = np.log(theta) * random.uniform(0.5, 1.5, len(theta)) - random.uniform(0, 0.3, len(theta))
+            if not can_continue(book):
+                found, reached = settle(book, np.exp(anchor), second, clock, effort=4 * attempt)
+                if reached <= TOLERANCE:
+                    return found
+            elif (end := continue_from(book, anchor, second, clock, steps=3000 * attempt)) is not None:
+                return end
+    raise UndecidedError(f"no equilibrium was found before {clock.reason}; the best residual was {error:.1e}")
+
+
+def settle(book: Book, start: Floats, second: bool, clock: Clock, effort: int = 1) -> tuple[Floats, float]:
+    """The local methods alone: the best parameters that they reach, and their residual."""
+    damping = 0.85 / effort**0.5 if second else 1.0
+    theta, error = iterate(_cost_function(book, second), book.budgets, start, damping, 60 * effort, clock)
+    if error <= TOLERANCE:
+        return theta, error
+    from workbench.equilibria.newton import polish
+
+    return polish(book, theta, second, clock)
+
+
+def _cost_function(book: Book, second: bool) -> Callable[[Floats], Floats]:
+    return lambda theta: floats.costs(book, theta, second)

@@ -1,0 +1,83 @@
+"""The optimal liquid welfare: screen, solve with cvxpy, and bound it on the whole market."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from workbench.clock import Clock, progress
+from workbench.equilibria.results import OptimalWelfare
+from workbench.equilibria.screening import MARGIN, fold, screen
+from workbench.errors import UndecidedError
+from workbench.market.book import Book, Mask
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import Floats
+from workbench.payments.bounds import ULP
+from workbench.payments.outcome import require_market
+from workbench.programs.convex import build_welfare, spending_caps
+from workbench.programs.solvers import convex_solver, solve_convex
+
+_AIM, _TOLERANCE = 1e-10, 1e-6
+_BARRIER = 1e-3  # gives buyers whose dual value is zero an order, so that screening works for them too
+_HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+def optimal_welfare(
+    market: Market, *, time_limit: float | None = None, solver: str | None = None
+) -> OptimalWelfare:
+    """The highest liquid welfare of any fractional allocation, with a dual bound on it."""
+    require_market(market)
+    return best_allocation(market, Clock(time_limit), solver)
+
+
+def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> OptimalWelfare:
+    book = book_of(market)
+    solver = convex_solver(solver, "HIGHS")
+    if book.n_bids == 0:
+        return OptimalWelfare(market, 0.0, 0.0, np.ones(book.n_buyers), np.zeros(0))
+    kept, _ = screen(book, 1.0, _BARRIER, clock)
+    while True:
+        progress("optimal welfare: solving on %d of %d bids", kept.sum(), book.n_bids)
+        shares, candidates = _solve_screened(book, kept, solver, clock)
+        value = float(np.minimum(book.by_buyer(shares * book.amounts), book.budgets).sum())
+        bound, duals = min(
+            ((dual_bound(book, duals), duals) for duals in candidates), key=lambda pair: pair[0]
+        )
+        if bound - value <= _AIM * bound:
+            break
+        offers = candidates[0][book.bidders] * book.amounts
+        going = book.highest(np.where(kept, offers, 0.0))[book.goods]
+        if not np.any(offers > going * (1 + 1e-12)):
+            break
+        kept = kept | (offers > going * (1 - MARGIN))
+    if not bound - value <= _TOLERANCE * bound:
+        raise UndecidedError(f"{solver} only placed the optimal welfare between {value:.9g} and {bound:.9g}")
+    return OptimalWelfare(market, min(value, bound), bound, duals, shares)
+
+
+def dual_bound(book: Book, duals: Floats) -> float:
+    """Σ_j max_i β_i·b_ij + Σ_i (1 − β_i)·B_i, rounded up. Any β in [0, 1]ⁿ gives an upper bound."""
+    prices = book.highest(duals[book.bidders] * book.amounts)
+    slack = (1 - duals[duals < 1]) * book.budgets[duals < 1]
+    return math.fsum([*prices.tolist(), *slack.tolist()]) * (1 + 4 * ULP)
+
+
+def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[Floats, list[Floats]]:
+    """A feasible allocation, and two readings of the dual solution."""
+    folded = fold(book, kept)
+    small = folded.book
+    program = build_welfare(small)
+    if not solve_convex(program.problem, solver, clock, **(_HIGHS if solver == "HIGHS" else {})):
+        clock.check("computing the optimal welfare")
+        raise UndecidedError(f"{solver} failed on the welfare program")
+    shares = np.maximum(program.allocation.value, 0.0)
+    shares /= np.maximum(small.by_good(shares), 1.0)[small.goods]
+    by_buyer, by_good = (
+        np.maximum(row.dual_value, 0.0) * program.unit for row in program.problem.constraints
+    )
+    from_prices = np.ones(book.n_buyers)
+    np.minimum.at(from_prices, small.bidders, by_good[small.goods] / small.amounts)
+    slack_budget = small.budgets >= small.by_buyer(small.amounts)
+    readings = np.minimum(by_buyer / spending_caps(small), 1.0), from_prices
+    return folded.spread(shares, book.n_bids), [np.where(slack_budget, 1.0, duals) for duals in readings]

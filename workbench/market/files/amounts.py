@@ -1,0 +1,127 @@
+"""Reads cells as numbers: currency signs, thousands separators and decimal commas, without guessing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from workbench.errors import InputError
+from workbench.market.files.grid import Grid
+from workbench.market.numbers import MAX_DIGITS, Numbers, shown, to_exact
+
+DECIMALS = {"point": ".", "comma": ","}
+_CURRENCY = r"(?:US|R|C|A)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|kr\.?|zł"
+_MONEY = re.compile(rf"([+-]?)\s*(?:({_CURRENCY})\s*(.*)|(.*?)\s*({_CURRENCY}))")
+_SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[\s'’][0-9]{3})+(?:[.,][0-9]*)?")
+_MARKED = re.compile(r"([+-]?)([0-9.,]+)((?:[eE][+-]?[0-9]+)?)")
+_TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPED = {
+    mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:[{mark}][0-9]{{2}})*(?:[{mark}][0-9]{{3}})+") for mark in ".,"
+}
+_OTHER = {".": ",", ",": "."}
+# Plain decimals, which Arrow converts at once.
+_PLAIN = r"^[+-]?([0-9]{1,25}\.?[0-9]{0,25}|\.[0-9]{1,25})([eE][+-]?[0-9]{1,2})?$"
+_PLAIN_TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}\.[0-9]{3}$"
+
+
+def _clean(text: str) -> tuple[str, str | None, str | None]:
+    """The number with a decimal point, its currency, and the decimal mark that it shows.
+
+    A number that can be read two ways is returned as it is, with "?" for the mark.
+    """
+    if len(text) > MAX_DIGITS:
+        return text, None, None
+    text, currency = text.replace("−", "-"), None
+    if money := _MONEY.fullmatch(text):
+        text, currency = money[1] + (money[3] or money[4] or ""), money[2] or money[5]
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[\s'’]", "", text)
+    if _TWO_WAYS.fullmatch(text):
+        return text, currency, "?"
+    if not (parts := _MARKED.fullmatch(text)) or not (marks := re.findall("[.,]", text)):
+        return text, currency, None
+    sign, digits, exponent = parts.groups()
+    decimal = marks[-1] if marks.count(marks[-1]) == 1 else _OTHER[marks[-1]]
+    whole, _, fraction = digits.partition(decimal)
+    if _OTHER[decimal] in fraction or (
+        _OTHER[decimal] in whole and not _GROUPED[_OTHER[decimal]].fullmatch(whole)
+    ):
+        return text, currency, None
+    return f"{sign}{whole.replace(_OTHER[decimal], '')}.{fraction}{exponent}", currency, decimal
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether a cell is meant as a number, even a bad one."""
+    cleaned, _, mark = _clean(text)
+    if (
+        mark == "?"
+        or text.lower() in ("nan", "-inf")
+        or re.fullmatch(r"[+-]?[0-9.]+([eE][+-]?[0-9]+|/0+)?", cleaned)
+    ):
+        return True
+    try:
+        to_exact(cleaned)
+    except InputError:
+        return False
+    return True
+
+
+def read_amounts(grid: Grid, columns: Sequence[int], decimal: str | None) -> Numbers:
+    """The columns' cells, one column after the other. A blank cell is NaN."""
+    cells = pa.chunked_array([chunk for k in columns for chunk in grid.columns[k].chunks], pa.string())
+
+    def place(position: int) -> str:
+        return f"{grid.place(position % len(grid))}, column {columns[position // len(grid)] + 1}"
+
+    plain = pc.match_substring_regex(cells, _PLAIN)
+    rounded = pc.cast(pc.if_else(plain, cells, "nan"), pa.float64())
+    floats = rounded.to_numpy().copy()
+    lengths = np.asarray(pc.binary_length(cells))
+    careful = ~np.asarray(plain) & (lengths > 0)
+    if lengths.max(initial=0) > 15:  # such a decimal may say more than its float
+        careful |= (lengths > 15) & np.asarray(pc.not_equal(pc.cast(rounded, pa.string()), cells))
+
+    stated = DECIMALS[decimal] if decimal else None
+    marks = {_clean(text)[2] for text in pc.unique(cells.filter(careful)).to_pylist()} - {None, "?"}
+    if stated != "." and (stated or marks or grid.delimiter == ";" or careful.any()):
+        doubtful = np.asarray(pc.match_substring_regex(cells, _PLAIN_TWO_WAYS))
+        if np.any(np.asarray(pc.match_substring(cells, ".")) & np.asarray(plain) & ~doubtful):
+            marks.add(".")
+        if grid.delimiter is not None or stated:  # cells that were stored as numbers are not in doubt
+            careful |= doubtful
+    mark = stated or (marks.pop() if len(marks) == 1 else "?" if marks or grid.delimiter == ";" else None)
+
+    positions = np.flatnonzero(careful)
+    encoded = pc.dictionary_encode(cells.filter(careful)).combine_chunks()
+    codes = np.asarray(encoded.indices)
+
+    def first_place(code: int) -> str:
+        return place(int(positions[np.argmax(codes == code)]))
+
+    texts, currencies = [], set()
+    for code, text in enumerate(encoded.dictionary.to_pylist()):
+        cleaned, currency, shows = _clean(text)
+        if shows == "?":
+            if mark == "?" or (mark is None and "," in cleaned):
+                raise InputError(
+                    f"{first_place(code)}: {shown(text)} is ambiguous: its separator could mark thousands or "
+                    "decimals; say which with --decimal point or --decimal comma"
+                )
+            cleaned = cleaned.replace(_OTHER[mark or "."], "").replace(",", ".")
+        elif stated and shows not in (None, stated) and grid.delimiter is not None:
+            raise InputError(f"{first_place(code)}: {shown(text)} does not have a decimal {decimal}")
+        currencies |= {currency} - {None}
+        if len(currencies) > 1:
+            raise InputError(f"{first_place(code)}: {shown(text)} is in a second currency")
+        texts.append(cleaned)
+    distinct = Numbers.of(texts, first_place).take(codes)
+    floats[positions] = distinct.floats
+    return Numbers(floats, {int(positions[k]): exact for k, exact in distinct.exceptions.items()})
+
+
+def column_of(amounts: Numbers, rows: int, index: int) -> Numbers:
+    return amounts.take(np.arange(index * rows, (index + 1) * rows))

@@ -1,0 +1,127 @@
+"""A table of text cells, whatever file it came from."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from workbench.errors import InputError
+from workbench.market.book import Indices, Mask
+
+MAX_COLUMNS = 200_000
+MAX_CELLS = 300_000_000
+# 1.234 might be a thousand and some. A cell that was stored as a number must not be doubted like that.
+_DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Trimmed cells, by column, without blank rows."""
+
+    name: str
+    columns: list[Any]
+    rows: Indices  # each row's position in the source
+    widths: Indices  # how many cells each row had there
+    locate: Callable[[int], str]  # a position in the source, in words
+    delimiter: str | None = None
+    has_header: bool | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def row(self, row: int) -> list[str]:
+        return [column[row].as_py() for column in self.columns]
+
+    def cell(self, row: int, column: int) -> str:
+        return self.columns[column][int(row)].as_py()
+
+    def filled(self, column: int) -> Mask:
+        return np.asarray(pc.not_equal(self.columns[column], ""))
+
+    def below(self, row: int) -> Grid:
+        """The rows from `row` on."""
+        return replace(
+            self, columns=[c[row:] for c in self.columns], rows=self.rows[row:], widths=self.widths[row:]
+        )
+
+    def keep(self, kept: Mask) -> Grid:
+        if kept.all():
+            return self
+        columns = [column.filter(kept) for column in self.columns]
+        return replace(self, columns=columns, rows=self.rows[kept], widths=self.widths[kept])
+
+    def line(self, row: int) -> str:
+        return self.locate(int(self.rows[row]))
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.line(row)}"
+
+    def error(self, row: int, cause: str) -> InputError:
+        return InputError(f"{self.place(row)}: {cause}")
+
+    def categories(self, column: int) -> tuple[Indices, list[str]]:
+        """A code for each cell, and the distinct texts in order of first appearance."""
+        encoded = pc.dictionary_encode(self.columns[column]).combine_chunks()
+        return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+
+
+def from_columns(
+    name: str, columns: list[Any], widths: Indices | None, locate: Callable[[int], str], **known: Any
+) -> Grid:
+    if not columns:
+        raise InputError(f"{name} is empty")
+    trimmed = [
+        pc.utf8_trim_whitespace(c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]))
+        for c in columns
+    ]
+    count = len(trimmed[0])
+    grid = Grid(
+        name,
+        trimmed,
+        np.arange(count),
+        np.full(count, len(columns)) if widths is None else widths,
+        locate,
+        **known,
+    )
+    filled = np.zeros(count, bool)
+    for column in range(len(columns)):
+        filled |= grid.filled(column)
+        if filled.all():
+            break
+    if not filled.any():
+        raise InputError(f"{name} is empty")
+    return grid.keep(filled)
+
+
+def check_size(name: str, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(f"{name} is past the limit of {MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells")
+
+
+def to_columns(name: str, rows: Sequence[Sequence[str]], width: int = 0) -> tuple[list[Any], Indices]:
+    widths = np.array([len(row) for row in rows], dtype=np.int64)
+    width = max(width, int(widths.max(initial=0)))
+    check_size(name, len(rows), width)
+    try:
+        return [
+            pa.array([row[k] if k < len(row) else "" for row in rows], pa.string()) for k in range(width)
+        ], widths
+    except UnicodeError:
+        raise InputError(f"{name} holds text that is not valid Unicode") from None
+
+
+def cell_text(value: Any) -> str:
+    """A stored value as the text that means the same."""
+    if value is None:
+        return ""
+    if isinstance(value, float | np.floating):
+        text = str(value).removesuffix(".0")
+        return text + "0" if _DOUBTFUL.fullmatch(text) else text
+    return str(value)

@@ -1,0 +1,131 @@
+"""Gets the bytes of a file, and turns them into text or JSON, within stated limits."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import sys
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from workbench.errors import InputError
+from workbench.market.atomic import PathLike
+from workbench.market.numbers import MAX_DIGITS, shown
+
+MAX_BYTES = 2 * 2**30
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass
+class Source:
+    name: str
+    data: bytes
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def open(cls, path: PathLike, encoding: str | None = None) -> Source:
+        """`-` is standard input."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected the path of a file, not {shown(path)}")
+        name = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+        try:
+            if os.fspath(path) == "-":
+                data = _read_limited(sys.stdin.buffer, name)
+            else:
+                with open(path, "rb") as file:
+                    if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                        raise _too_large(name)
+                    data = _read_limited(file, name)
+        except OSError as error:
+            raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+        if not data or data.isspace():
+            raise InputError(f"{name} is empty")
+        return cls(name, data, encoding)
+
+    def error(self, cause: object) -> InputError:
+        return InputError(f"{self.name}: {cause}")
+
+    @cached_property
+    def utf8(self) -> bytes:
+        """The text in UTF-8, with no byte-order mark."""
+        data = self.data
+        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), self.encoding)
+        if encoding is None and b"\0" in (head := data[:400]):
+            encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        if encoding is None and not data.isascii():
+            try:
+                data.decode()
+            except UnicodeDecodeError:
+                encoding = "utf-8" if data.startswith(codecs.BOM_UTF8) else "cp1252"
+                self.notes.append("not UTF-8, so names were read as Windows-1252; --encoding picks another")
+        if encoding is not None:
+            try:
+                data = data.decode(encoding).encode()
+            except LookupError:
+                raise InputError(f"unknown encoding {shown(encoding)}") from None
+            except UnicodeError:
+                raise self.error(f"it is not {encoding} text; name its encoding with --encoding") from None
+        if b"\0" in data:
+            raise self.error("it is not a text file")
+        return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+    @property
+    def lines(self) -> list[str]:
+        return [line.decode() for line in self.utf8.splitlines()]
+
+    @property
+    def is_json(self) -> bool:
+        start = self.utf8[:4096].lstrip()
+        other = self.name.lower().endswith((".csv", ".tsv"))
+        return self.name.lower().endswith(".json") or (start.startswith((b"{", b"[")) and not other)
+
+    def json(self) -> Any:
+        return parse_json(self.utf8.decode(), self.name)
+
+
+def _too_large(name: str) -> InputError:
+    return InputError(f"{name} is larger than the limit of {MAX_BYTES // 2**30} GiB")
+
+
+def _read_limited(file: Any, name: str) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(2**24):
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > MAX_BYTES:
+            raise _too_large(name)
+    return b"".join(chunks)
+
+
+def parse_json(text: str, name: str) -> Any:
+    """Numbers that a float would change stay text, so that they are read exactly later."""
+
+    def decimal(token: str) -> float | str:
+        value = float(token)
+        return value if (len(token) < 16 and "e" not in token.lower()) or repr(value) == token else token
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        seen: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in seen:
+                raise InputError(f"{name}: the key {shown(key)} appears twice")
+            seen[key] = value
+        return seen
+
+    try:
+        return json.loads(text, parse_float=decimal, object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{name}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{name}: the JSON is nested too deeply; a market needs 3 levels") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{name}: a number is longer than the limit of {MAX_DIGITS} digits") from None

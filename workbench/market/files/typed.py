@@ -1,0 +1,145 @@
+"""Spreadsheets, Parquet files, DataFrames and JSON records, as a grid."""
+
+from __future__ import annotations
+
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from workbench.errors import InputError
+from workbench.market.files.grid import Grid, cell_text, check_size, from_columns, to_columns
+from workbench.market.files.source import MAX_BYTES, Source, parse_json
+
+SETTINGS_KEY = b"workbench"
+
+
+@contextmanager
+def unpacking(source: Source, kind: str) -> Iterator[None]:
+    """Libraries raise all sorts of things on a damaged file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise source.error(f"it is not a readable {kind} file ({type(error).__name__})") from None
+
+
+def archive_names(source: Source) -> list[str]:
+    with unpacking(source, "xlsx or npz"), zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+            raise source.error(f"it unpacks to more than the limit of {MAX_BYTES // 2**30} GiB")
+        return archive.namelist()
+
+
+def read_sheet(source: Source, wanted: str) -> Grid:
+    """The only sheet that has cells, or else the one named `wanted`."""
+    archive_names(source)
+    with unpacking(source, "xlsx"):
+        sheets = _sheets(source, computed=False)
+        named = [title for title in sheets if title.strip().lower().rstrip("s") == wanted.rstrip("s")]
+        if len(sheets) != 1 and len(named) != 1:
+            raise source.error(f"it has {len(sheets)} sheets with cells; name the one to read {wanted!r}")
+        title = (named or list(sheets))[0]
+        rows = sheets[title]
+        if any(isinstance(cell, _Formula) for row in rows for cell in row):
+            formulas, rows = rows, _sheets(source, computed=True)[title]
+            for number, (stated, computed) in enumerate(zip(formulas, rows, strict=True), 1):
+                if any(isinstance(a, _Formula) and b is None for a, b in zip(stated, computed, strict=True)):
+                    raise InputError(f"{source.name}, row {number}: a formula has no saved result")
+    columns, _ = to_columns(source.name, [[cell_text(cell) for cell in row] for row in rows])
+    return from_columns(source.name, columns, None, lambda position: f"row {position + 1}")
+
+
+class _Formula:
+    pass
+
+
+def _sheets(source: Source, computed: bool) -> dict[str, list[list[Any]]]:
+    import openpyxl
+
+    def value(cell: Any) -> Any:
+        if cell.data_type == "f":
+            return _Formula()
+        return "" if cell.value is None and cell.data_type == "str" else cell.value  # a formula that gave ""
+
+    sheets = {}
+    for sheet in openpyxl.load_workbook(
+        io.BytesIO(source.data), read_only=True, data_only=computed
+    ).worksheets:
+        sheet.reset_dimensions()  # some writers state them wrongly
+        rows, width = [], 0
+        for row in sheet.iter_rows():
+            rows.append([value(cell) for cell in row])
+            check_size(source.name, len(rows), width := max(width, len(row)))
+        if computed or any(cell is not None for row in rows for cell in row):
+            sheets[sheet.title] = rows
+    return sheets
+
+
+def read_parquet(source: Source) -> Grid:
+    from pyarrow import parquet
+
+    with unpacking(source, "Parquet"):
+        file = parquet.ParquetFile(pa.BufferReader(source.data))
+        check_size(source.name, file.metadata.num_rows, file.metadata.num_columns)
+        table = file.read()
+        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+        order = sorted(range(table.num_columns), key=lambda k: table.column_names[k] not in index)
+        headings = ["" if name.startswith("__index_level_") else name for name in table.column_names]
+        settings = parse_json((table.schema.metadata or {}).get(SETTINGS_KEY, b"{}").decode(), source.name)
+        return _headed(source.name, [(headings[k], _arrow_text(table[k])) for k in order], settings)
+
+
+def _arrow_text(column: Any) -> Any:
+    if column.type == pa.float16() or pa.types.is_nested(column.type):
+        return pa.chunked_array([[cell_text(value) for value in column.to_numpy()]], pa.string())
+    return pc.fill_null(pc.cast(column, pa.string()), "")
+
+
+def _headed(name: str, columns: list[tuple[str, Any]], settings: Any = None) -> Grid:
+    cells = [pa.chunked_array([[heading], *column.chunks], pa.string()) for heading, column in columns]
+    return from_columns(
+        name,
+        cells,
+        None,
+        lambda row: f"row {row}" if row else "headings",
+        has_header=True,
+        settings=settings or {},
+    )
+
+
+def from_frame(frame: Any, with_index: bool, missing: str) -> Grid:
+    """A DataFrame. `missing` is the text for its empty cells."""
+    import numpy as np
+
+    def text(series: Any) -> Any:
+        values = series.to_numpy()
+        if isinstance(series.dtype, np.dtype) and values.dtype.kind in "iuf" and 4 <= values.itemsize <= 8:
+            return pa.chunked_array(
+                [pc.fill_null(pc.cast(pa.array(values, from_pandas=True), pa.string()), missing)]
+            )
+        cells = values if isinstance(series.dtype, np.dtype) else series.array
+        return pa.chunked_array(
+            [[missing if gap else str(x) for x, gap in zip(cells, series.isna(), strict=True)]], pa.string()
+        )
+
+    levels = [frame.index.get_level_values(k) for k in range(frame.index.nlevels)] if with_index else []
+    columns = [(cell_text(level.name), text(level.to_series())) for level in levels]
+    columns += [(str(heading), text(frame.iloc[:, k])) for k, heading in enumerate(frame.columns)]
+    return _headed("the DataFrame", columns)
+
+
+def from_records(name: str, records: list[dict[str, Any]]) -> Grid:
+    headings = list(dict.fromkeys(key for record in records for key in record))
+    check_size(name, len(records), len(headings))
+    columns, _ = to_columns(
+        name, [headings, *([cell_text(record.get(h)) for h in headings] for record in records)]
+    )
+    return from_columns(name, columns, None, lambda row: f"record {max(row, 1)}", has_header=True)

@@ -1,0 +1,118 @@
+"""First-price pacing and optimal liquid welfare as cvxpy problems.
+
+Solvers fail, or are quietly wrong, when money is far from 1. So the variables are scaled, each
+objective is in multiples of `unit`, and the expressions on the programs are in the market's own money.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.errors import InputError
+from workbench.market.book import Book, Indices
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import Floats
+from workbench.payments.outcome import require_market
+
+
+@dataclass(frozen=True, eq=False)
+class PacingProgram:
+    """min Σp − ΣB·log α, with p_j ≥ α_i·b_ij and α ≤ 1. Bid k is by `bid_buyers[k]` on `bid_goods[k]`."""
+
+    problem: Any
+    multipliers: Any
+    prices: Any
+    unit: float
+    bid_buyers: Indices
+    bid_goods: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class WelfareProgram:
+    """max Σ min(B_i, Σ b_ij·x_ij). `allocation[k]` is the share of `bid_goods[k]` for `bid_buyers[k]`."""
+
+    problem: Any
+    allocation: Any
+    welfare: Any
+    unit: float
+    bid_buyers: Indices
+    bid_goods: Indices
+
+
+def pacing_program(market: Market) -> PacingProgram:
+    """The convex program whose solution is the first-price pacing equilibrium."""
+    book = _with_bids(market)
+    return build_pacing(book, np.minimum(1.0, spending_caps(book) / book.by_buyer(book.amounts).clip(1e-300)))
+
+
+def welfare_program(market: Market) -> WelfareProgram:
+    """The linear program of optimal liquid welfare."""
+    return build_welfare(_with_bids(market))
+
+
+def _with_bids(market: Market) -> Book:
+    require_market(market)
+    if market.n_bids == 0:
+        raise InputError("the market has no bids, so its program would be empty")
+    return book_of(market)
+
+
+def spending_caps(book: Book) -> Floats:
+    """Finite budgets with the same effect: nobody can spend twice the sum of her bids."""
+    totals = book.by_buyer(book.amounts)
+    return np.minimum(book.budgets, np.where(totals > 0, 2 * totals, totals.max() or 1.0))
+
+
+def _spread(rows: Indices, size: int, weights: Floats) -> Any:
+    from scipy import sparse
+
+    return sparse.csr_array((weights, (rows, np.arange(len(rows)))), shape=(size, len(rows)))
+
+
+def build_pacing(book: Book, guess: Floats) -> PacingProgram:
+    """Variables are relative to the multipliers `guess`. The first constraint has one row a bid."""
+    import cvxpy as cp
+
+    paced = guess[book.bidders] * book.amounts
+    top = book.highest(paced)
+    unit = float(top.sum() / np.count_nonzero(top))
+    limited = np.flatnonzero(book.budgets < book.by_buyer(book.amounts))
+    others = np.setdiff1d(np.arange(book.n_buyers), limited)
+    alpha, price = cp.Variable(book.n_buyers, name="alpha"), cp.Variable(book.n_goods, name="price")
+    constraints = [
+        cp.multiply(paced / top[book.goods], alpha[book.bidders]) <= price[book.goods],
+        alpha <= 1 / guess,
+    ]
+    if len(others):
+        constraints.append(alpha[others] == 1 / guess[others])
+    if not top.all():
+        constraints.append(price[np.flatnonzero(top == 0)] == 0)
+    objective = (top / unit) @ price
+    if len(limited):
+        objective -= (book.budgets[limited] / unit) @ cp.log(alpha[limited])
+    problem = cp.Problem(cp.Minimize(objective), constraints)
+    return PacingProgram(
+        problem, cp.multiply(guess, alpha), cp.multiply(top, price), unit, book.bidders, book.goods
+    )
+
+
+def build_welfare(book: Book) -> WelfareProgram:
+    """No coefficient exceeds 1. The first constraint has one row a buyer, and the second one a good."""
+    import cvxpy as cp
+
+    caps = spending_caps(book)
+    unit = float(caps.mean())
+    useful = np.minimum(1.0, caps[book.bidders] / book.amounts)  # more of a good would exceed the budget
+    share = cp.Variable(book.n_bids, name="share", nonneg=True)
+    filled = cp.Variable(book.n_buyers, name="filled", bounds=[0, 1])
+    constraints = [
+        filled <= _spread(book.bidders, book.n_buyers, useful * book.amounts / caps[book.bidders]) @ share,
+        _spread(book.goods, book.n_goods, useful) @ share <= 1,
+    ]
+    problem = cp.Problem(cp.Maximize((caps / unit) @ filled), constraints)
+    return WelfareProgram(
+        problem, cp.multiply(useful, share), cp.multiply(caps, filled), unit, book.bidders, book.goods
+    )

@@ -1,0 +1,29 @@
+"""Which equilibrium is wanted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from workbench.payments.outcome import choose
+
+EXTREMES = ("max-revenue", "min-revenue", "max-welfare", "min-welfare")
+OBJECTIVES = ("any", *EXTREMES)
+
+
+@dataclass(frozen=True)
+class Objective:
+    maximize: bool
+    revenue: bool  # otherwise liquid welfare
+
+    @classmethod
+    def named(cls, name: str) -> Objective:
+        choose("objective", name, EXTREMES)
+        return cls(name.startswith("max"), name.endswith("revenue"))
+
+    @property
+    def sign(self) -> int:
+        """Times a value, more is better."""
+        return 1 if self.maximize else -1
+
+    def __str__(self) -> str:
+        return f"{'max' if self.maximize else 'min'}-{'revenue' if self.revenue else 'welfare'}"

@@ -1,0 +1,152 @@
+"""Second-price throttling equilibria as a Pyomo model.
+
+Each bid has its own variables g and r (see `payments.floats`), so that every constraint is bilinear.
+Global solvers close far larger markets in this form than with the products written out.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from workbench.market.book import Book
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import Floats
+from workbench.payments.outcome import require_market
+from workbench.programs.objectives import Objective
+
+
+def throttling_model(market: Market, objective: str = "max-revenue") -> Any:
+    """A Pyomo model whose feasible points are the second-price throttling equilibria.
+
+    `theta[i]`, `throttled[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue` and
+    `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`.
+    """
+    require_market(market)
+    ones = np.ones(market.n_buyers)
+    return build_throttling(book_of(market), 0 * ones, ones, Objective.named(objective), complete=True)
+
+
+class _Term:
+    """A Pyomo expression or a constant, with its bounds."""
+
+    def __init__(self, expression: Any, low: float, high: float) -> None:
+        self.expression, self.low, self.high = (low if low == high else expression), low, high
+
+    def __add__(self, other: _Term) -> _Term:
+        return _Term(self.expression + other.expression, self.low + other.low, self.high + other.high)
+
+    def __mul__(self, other: _Term) -> _Term:
+        return _Term(self.expression * other.expression, self.low * other.low, self.high * other.high)
+
+
+def _constant(value: float) -> _Term:
+    return _Term(value, value, value)
+
+
+def _name(model: Any, term: _Term) -> _Term:
+    """Gives a term its own variable."""
+    if term.low == term.high:
+        return term
+    variable = model.auxiliary.add()
+    variable.bounds = term.low * (1 - 1e-12), term.high * (1 + 1e-12)
+    model.definitions.add(variable == term.expression)
+    return _Term(variable, term.low, term.high)
+
+
+def _walk(model: Any, book: Book, theta: list[_Term]) -> tuple[list[_Term], list[_Term]]:
+    """Each buyer's second-price and first-price cost, in money."""
+    cost, value = [_constant(0.0)] * book.n_buyers, [_constant(0.0)] * book.n_buyers
+    for good in range(book.n_goods):
+        span = slice(book.starts[good], book.starts[good + 1])
+        bids = list(zip(book.bidders[span].tolist(), book.amounts[span].tolist(), strict=True))
+        sure = [rank for rank, (buyer, _) in enumerate(bids) if theta[buyer].low == 1]
+        if len(sure) > 1:  # nothing below the second certain bid matters
+            bids = bids[: sure[1] + 1]
+        prices = [_constant(0.0)]  # as fractions of the top bid
+        for buyer, amount in reversed(bids[1:]):
+            t, r, b = theta[buyer], prices[-1], amount / bids[0][1]
+            low, high = t.low * b + (1 - t.low) * r.low, t.high * b + (1 - t.high) * r.high
+            step = t.expression * b + (1 - t.expression) * r.expression
+            prices.append(_name(model, _Term(step, min(low, high), high)))
+        g = _constant(1.0)
+        for (buyer, amount), r in zip(bids, reversed(prices), strict=False):
+            if g.high == 0:
+                break
+            g, t = _name(model, g), theta[buyer]
+            cost[buyer] += _constant(bids[0][1]) * g * r
+            value[buyer] += _constant(amount) * g
+            g = g * _Term(1 - t.expression, 1 - t.high, 1 - t.low)
+    return cost, value
+
+
+def build_throttling(
+    book: Book, low: Floats, high: Floats, objective: Objective, complete: bool = False
+) -> Any:
+    """The equilibria inside a box. Unless `complete`, only the objective's own quantity is modelled."""
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel("second-price throttling")
+    buyers, budgets = range(book.n_buyers), book.budgets.tolist()
+    low = np.where(np.isinf(book.budgets), 1.0, low)
+    model.theta = pyo.Var(buyers, bounds=lambda _, i: (low[i], high[i]), initialize=lambda _, i: high[i])
+    model.throttled = pyo.Var(buyers, domain=pyo.Binary)
+    model.auxiliary, model.switches = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
+    model.definitions, model.conditions = pyo.ConstraintList(), pyo.ConstraintList()
+    theta = [_Term(model.theta[i], float(low[i]), float(high[i])) for i in buyers]
+    cost, value = _walk(model, book, theta)
+
+    spend = [_spend(model, i, theta[i], cost[i], budgets[i]) for i in buyers]
+    model.spend = pyo.Expression(buyers, initialize=lambda _, i: spend[i])
+    model.revenue = pyo.Expression(expr=sum(spend))
+    if complete or not objective.revenue:
+        model.liquid_welfare = pyo.Expression(
+            expr=sum(budgets[i] if high[i] < 1 else _capped(model, i, value[i], budgets[i]) for i in buyers)
+        )
+    sizes = cost if objective.revenue else value
+    model.unit = sum(min(budgets[i], sizes[i].high) for i in buyers) / book.n_buyers or 1.0
+    model.objective = pyo.Objective(
+        expr=(model.revenue if objective.revenue else model.liquid_welfare) / model.unit,
+        sense=pyo.maximize if objective.maximize else pyo.minimize,
+    )
+    return model
+
+
+def _spend(model: Any, buyer: int, theta: _Term, cost: _Term, budget: float) -> Any:
+    """States that θ = 1 or the budget binds, and returns the buyer's spend."""
+    throttled = model.throttled[buyer]
+    if theta.low == 1 or cost.high <= budget:
+        model.theta[buyer].setlb(1.0)
+        model.conditions.add(model.theta[buyer] >= 1 - throttled)
+        throttled.setub(0)
+        if math.isfinite(budget) and cost.low < cost.high > budget:
+            model.conditions.add(cost.expression / budget <= 1)
+        return cost.expression
+    load = _name(model, cost * _constant(1 / budget))
+    used = model.auxiliary.add()  # the share of the budget that is spent
+    used.bounds = min(1.0, load.low), 1.0
+    model.definitions.add(used == model.theta[buyer] * load.expression)
+    model.conditions.add(used >= throttled)
+    model.conditions.add(model.theta[buyer] >= 1 - (1 - theta.low) * throttled)
+    model.conditions.add(used <= load.expression)
+    model.conditions.add(used >= load.expression - (load.high - 1) * throttled)
+    if theta.high < 1:
+        throttled.setlb(1)
+    return budget * used
+
+
+def _capped(model: Any, buyer: int, value: _Term, budget: float) -> Any:
+    """min(B, value at θ = 1), which at an equilibrium is the buyer's liquid welfare."""
+    if value.high <= budget:
+        return value.expression
+    if value.low >= budget:
+        return budget
+    filled, full = model.auxiliary.add(), model.switches.add()
+    filled.bounds = value.low / budget, 1.0
+    model.conditions.add(filled <= value.expression / budget)
+    model.conditions.add(filled >= value.expression / budget - (value.high / budget - 1) * full)
+    model.conditions.add(filled >= full)
+    model.conditions.add(full >= model.throttled[buyer])
+    return budget * filled

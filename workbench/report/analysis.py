@@ -1,0 +1,96 @@
+"""`analyze`: what throttling and pacing do to one market."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+from workbench.clock import Clock, progress
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.solving import solve_within
+from workbench.equilibria.welfare import best_allocation
+from workbench.errors import UndecidedError
+from workbench.market.market import Market
+from workbench.payments.outcome import require_market
+
+ROWS = {
+    "first_price_throttling": "first-price throttling",
+    "first_price_pacing": "first-price pacing",
+    "second_price_max_revenue": "second-price throttling, best revenue",
+    "second_price_min_welfare": "second-price throttling, worst welfare",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A part that was not reached is None, and `unfinished` says why."""
+
+    market: Market
+    optimal_welfare: OptimalWelfare | None
+    first_price_throttling: Equilibrium | None
+    first_price_pacing: Equilibrium | None
+    second_price_max_revenue: Equilibrium | None
+    second_price_min_welfare: Equilibrium | None
+    unfinished: Mapping[str, str]
+
+    @property
+    def price_of_anarchy(self) -> dict[str, float | None]:
+        """For throttling. In second price it is a lower bound if the worst welfare is only `bounded`."""
+        return {
+            "first_price": self._loss(self.first_price_throttling),
+            "second_price": self._loss(self.second_price_min_welfare),
+        }
+
+    def _loss(self, equilibrium: Equilibrium | None) -> float | None:
+        if equilibrium is None or self.optimal_welfare is None:
+            return None
+        return (
+            max(1.0, self.optimal_welfare.value / equilibrium.liquid_welfare) if self.market.n_bids else 1.0
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `workbench analyze --json` prints."""
+        best = self.optimal_welfare
+        return {
+            "optimal_welfare": best and best.value,
+            "optimal_welfare_bound": best and best.bound,
+            "price_of_anarchy": self.price_of_anarchy,
+            **{name: (row := getattr(self, name)) and row.to_dict() for name in ROWS},
+            "unfinished": dict(self.unfinished),
+        }
+
+
+def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
+    """Revenue, liquid welfare and price of anarchy under throttling and pacing, in both auctions.
+
+    The time limit is for the whole analysis. Without one, the second-price searches share 60 seconds.
+    """
+    require_market(market)
+    return analyze_within(market, Clock(time_limit))
+
+
+def analyze_within(market: Market, clock: Clock) -> Analysis:
+    parts: dict[str, Any] = dict.fromkeys(["optimal_welfare", *ROWS])
+    unfinished = {}
+
+    def run(name: str, task: Callable[..., Any], *arguments: Any) -> None:
+        progress(ROWS.get(name, "optimal liquid welfare"))
+        try:
+            with clock.keeping_results():
+                if not clock.interrupted:
+                    parts[name] = task(market, *arguments)
+            if parts[name] is None:
+                unfinished[name] = clock.reason
+        except UndecidedError as error:
+            unfinished[name] = str(error)
+
+    patient = clock.with_grace(3.0)
+    run("first_price_throttling", solve_within, "first", "throttling", "any", patient)
+    run("optimal_welfare", best_allocation, patient)
+    run("first_price_pacing", solve_within, "first", "pacing", "any", patient)
+    search = clock.for_search()
+    run("second_price_max_revenue", solve_within, "second", "throttling", "max-revenue", search.share(1 / 2))
+    run("second_price_min_welfare", solve_within, "second", "throttling", "min-welfare", search)
+    return Analysis(market, **parts, unfinished=MappingProxyType(unfinished))

@@ -1,0 +1,127 @@
+"""Each result as a table of text, which the terminal, notebooks and LaTeX all show."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import singledispatch
+from typing import Any
+
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.market.market import Market, book_of
+from workbench.report.analysis import ROWS, Analysis
+
+MAX_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Table:
+    """`align` has an `l` or an `r` for each column. Cells are plain text, or sympy numbers."""
+
+    title: str
+    headings: Sequence[str]
+    align: str
+    rows: Sequence[Sequence[Any]]
+    notes: Sequence[str] = field(default_factory=tuple)
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "–"
+    if math.isinf(value):
+        return "inf"
+    return f"{value:.6f}" if value == 0 or 1e-2 <= abs(value) < 1e10 else f"{value:.6e}"
+
+
+def size(market: Market) -> str:
+    counts = (market.n_buyers, "buyer"), (market.n_goods, "good"), (market.n_bids, "bid")
+    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in counts)
+
+
+def first_rows(count: int, row: Callable[[int], list[Any]], limit: int | None) -> list[list[Any]]:
+    rows = [row(k) for k in range(count if limit is None else min(count, limit))]
+    if len(rows) < count:
+        rows.append([f"... {count - len(rows):,} more", *[""] * (len(rows[0]) - 1)])
+    return rows
+
+
+def evidence(result: Equilibrium) -> str:
+    if result.dynamics:
+        return f"floats, δ = {result.dynamics.delta:g}"
+    if result.optimality is None:
+        return f"floats, residual {result.residual:.0e}"
+    return (
+        f"{result.optimality}, gap {result.gap:.0e}"
+        if result.optimality != "bounded"
+        else f"bounded by {result.bound:.7g}"
+    )
+
+
+@singledispatch
+def table_of(result: Any, limit: int | None = MAX_ROWS) -> Table:
+    raise TypeError(f"a {type(result).__name__} has no table")
+
+
+@table_of.register
+def _(result: Equilibrium, limit: int | None = MAX_ROWS) -> Table:
+    columns = result.parameters, result.spend, book_of(result.market).budgets
+    rows = first_rows(
+        len(result.spend), lambda i: [result.buyers[i], *(number(c[i]) for c in columns)], limit
+    )
+    verb = "paced" if result.method == "pacing" else "throttled"
+    held = f"{(result.parameters < 1).sum():,} of {len(result.spend):,} buyers {verb}"
+    notes = [f"Revenue {number(result.revenue)}, liquid welfare {number(result.liquid_welfare)}; {held}."]
+    notes.append(f"Evidence: {evidence(result)}.")
+    if run := result.dynamics:
+        notes.append(f"The dynamics took {run.iterations:,} rounds, of at most {run.iteration_bound:,}.")
+    title = f"{result.auction.capitalize()}-price {result.method} equilibrium"
+    title += "" if result.objective == "any" else f" ({result.objective})"
+    return Table(title, ["buyer", "parameter", "spend", "budget"], "lrrr", rows, notes)
+
+
+@table_of.register
+def _(result: OptimalWelfare, limit: int | None = MAX_ROWS) -> Table:
+    market = result.market
+    columns = result.welfare, book_of(market).budgets, result.duals
+    rows = first_rows(market.n_buyers, lambda i: [market.buyers[i], *(number(c[i]) for c in columns)], limit)
+    note = f"Optimal liquid welfare {number(result.value)}; dual bound {number(result.bound)}."
+    return Table("Optimal liquid welfare", ["buyer", "welfare", "budget", "dual"], "lrrr", rows, [note])
+
+
+@table_of.register
+def _(result: Analysis, limit: int | None = MAX_ROWS) -> Table:
+    rows = []
+    for name, label in ROWS.items():
+        if (row := getattr(result, name)) is None:
+            rows.append([label, "–", "–", "–", "–", "not reached"])
+            continue
+        loss = result._loss(row)
+        held = f"{(row.parameters < 1).sum()}"
+        rows.append(
+            [
+                label,
+                number(row.revenue),
+                number(row.liquid_welfare),
+                "–" if loss is None else f"{loss:.4f}",
+                held,
+                evidence(row),
+            ]
+        )
+    best = result.optimal_welfare
+    gap = (
+        "not reached"
+        if best is None
+        else f"floats, dual gap {(best.bound - best.value) / (best.bound or 1):.0e}"
+    )
+    rows.append(["optimal allocation", "", number(best.value if best else None), "", "", gap])
+    anarchy, worst = result.price_of_anarchy, result.second_price_min_welfare
+    at_least = "at least " if worst and worst.optimality == "bounded" else ""
+    notes = [
+        f"Price of anarchy of throttling: {number(anarchy['first_price'])} in first price, "
+        f"{at_least}{number(anarchy['second_price'])} in second price.",
+        "loss: optimal welfare over this row's. held: buyers who are throttled or paced.",
+        *(f"{ROWS.get(name, 'optimal welfare')}: {reason}." for name, reason in result.unfinished.items()),
+    ]
+    headings = ["equilibrium", "revenue", "liquid welfare", "loss", "held", "evidence"]
+    return Table(size(result.market), headings, "lrrrrl", rows, notes)
