@@ -7,12 +7,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from workbench.certificates.certificate import Certificate as Certificate
+    from workbench.certificates.certificate import Verdict as Verdict
+    from workbench.certificates.certificate import read_certificate as read_certificate
+    from workbench.certificates.certificate import verify as verify
+    from workbench.certificates.certifying import certify as certify
+    from workbench.certificates.certifying import certify_candidate as certify_candidate
+    from workbench.certificates.certifying import certify_claim as certify_claim
+    from workbench.certificates.standalone import write_checker as write_checker
     from workbench.equilibria.results import Dynamics as Dynamics
     from workbench.equilibria.results import Equilibrium as Equilibrium
     from workbench.equilibria.results import OptimalWelfare as OptimalWelfare
     from workbench.equilibria.solving import solve as solve
     from workbench.equilibria.welfare import optimal_welfare as optimal_welfare
     from workbench.errors import InputError as InputError
+    from workbench.errors import RefutedError as RefutedError
     from workbench.errors import UndecidedError as UndecidedError
     from workbench.market.files.reading import read_market as read_market
     from workbench.market.files.writing import write_market as write_market
@@ -27,7 +36,7 @@ if TYPE_CHECKING:
     from workbench.report.analysis import analyze as analyze
 
 _MODULES = {
-    "errors": ("InputError", "UndecidedError"),
+    "errors": ("InputError", "RefutedError", "UndecidedError"),
     "market.market": ("Market",),
     "market.files.reading": ("read_market",),
     "market.files.writing": ("write_market",),
@@ -38,6 +47,9 @@ _MODULES = {
     "equilibria.solving": ("solve",),
     "equilibria.welfare": ("optimal_welfare",),
     "report.analysis": ("Analysis", "analyze"),
+    "certificates.certificate": ("Certificate", "Verdict", "read_certificate", "verify"),
+    "certificates.certifying": ("certify", "certify_candidate", "certify_claim"),
+    "certificates.standalone": ("write_checker",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

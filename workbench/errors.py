@@ -1,4 +1,6 @@
-"""The two ways a request can fail. The command line maps them to exit codes 2 and 1."""
+"""The ways a request can fail. The command line exits 2 on bad input, and 1 otherwise."""
+
+from typing import Any
 
 
 class InputError(ValueError):
@@ -7,3 +9,11 @@ class InputError(ValueError):
 
 class UndecidedError(RuntimeError):
     """The input is fine, but the answer was not reached. Nothing is claimed either way."""
+
+
+class RefutedError(Exception):
+    """The user's parameters are not an equilibrium. `violations` names each buyer and condition."""
+
+    def __init__(self, message: str, violations: tuple[Any, ...] = ()) -> None:
+        super().__init__(message)
+        self.violations = violations

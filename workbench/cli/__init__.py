@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from workbench.cli import solving
+from workbench.cli import proving, solving
 
 app = typer.Typer(
     help="Compute, bound and prove things about budget-constrained auction markets.",
@@ -18,7 +18,14 @@ app = typer.Typer(
     rich_markup_mode=None,  # rich's help pages alone would take longer than all the rest of start-up
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _command in (solving.analyze, solving.solve, solving.welfare):
+for _command in (
+    solving.analyze,
+    solving.solve,
+    solving.welfare,
+    proving.certify,
+    proving.verify,
+    proving.checker,
+):
     app.command()(_command)
 
 

@@ -6,16 +6,18 @@ import functools
 import inspect
 import json
 import logging
+import os
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from workbench.errors import InputError, UndecidedError
+from workbench.errors import InputError, RefutedError, UndecidedError
 
 _QUIET_SECONDS = 3.0
 
@@ -82,6 +84,11 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
         read: Any = functools.partial(_read, **{name: arguments.pop(name) for name in _READING if reads})
         try:
             if "market" in own:
+                check_output(
+                    arguments.get("output"),
+                    arguments["market"],
+                    *map(read.keywords.get, ("budgets", "volumes")),
+                )
                 arguments["market"] = read(arguments["market"])
             with _progress():
                 output = body(**arguments, **({"read": read} if "read" in own else {}))
@@ -89,6 +96,10 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
             raise _stop("error", str(error), 2, as_json) from None
         except UndecidedError as error:
             raise _stop("undecided", str(error), 1, as_json) from None
+        except RefutedError as error:
+            raise _stop(
+                "refuted", str(error), 1, as_json, violations=list(map(asdict, error.violations))
+            ) from None
         except KeyboardInterrupt:
             raise _stop("undecided", "interrupted before there was a result", 1, as_json) from None
         except MemoryError:
@@ -100,6 +111,25 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
+
+
+def check_folder(folder: Path) -> None:
+    """Fails before long work, not after it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write in {folder}: {existing} is not a writable folder")
+
+
+def check_output(output: str | None, *inputs: str | None) -> None:
+    if output is None:
+        return
+    check_folder(Path(output).parent)
+    if os.path.isdir(output) or not output:
+        raise InputError(f"cannot write {output!r}: it is a folder")
+    if os.path.exists(output) and any(
+        path and os.path.exists(path) and os.path.samefile(path, output) for path in inputs
+    ):
+        raise InputError(f"{output} is also an input; choose another output file")
 
 
 def say(text: str) -> None:
@@ -116,16 +146,21 @@ def _read(path: str, **options: Any) -> Any:
     return market
 
 
-def _stop(word: str, message: str, code: int, as_json: bool) -> typer.Exit:
+def _stop(word: str, message: str, code: int, as_json: bool, **more: Any) -> typer.Exit:
     say(f"{word}: {message}")
     if as_json and code == 1:
-        print(json.dumps({"status": word, "reason": message}))
+        print(json.dumps({"status": word, "reason": message, **more}))
     return typer.Exit(code)
 
 
 def _print(output: Output, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(output.data(), allow_nan=False))
+        limit = sys.get_int_max_str_digits()
+        sys.set_int_max_str_digits(0)  # coefficients can be long
+        try:
+            print(json.dumps(output.data(), allow_nan=False))
+        finally:
+            sys.set_int_max_str_digits(limit)
     elif isinstance(output.shown, str):
         print(output.shown)
     else:

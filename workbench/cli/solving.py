@@ -1,5 +1,6 @@
 """Commands that compute in floats."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import workbench as wb
@@ -12,16 +13,37 @@ from workbench.cli.running import (
     Seed,
     Solver,
     TimeLimit,
+    check_folder,
     command,
     option,
+    say,
 )
+from workbench.clock import Clock
 
 
 @command
-def analyze(market: Any, time_limit: TimeLimit = None) -> Output:
+def analyze(
+    market: Any,
+    time_limit: TimeLimit = None,
+    out: Annotated[
+        Path | None, option("Write the table's certificates to this folder.", metavar="DIR")
+    ] = None,
+) -> Output:
     """Compare throttling and pacing with the optimum."""
-    result = wb.analyze(market, time_limit=time_limit)
-    return Output(result.to_dict, result, failed=bool(result.unfinished))
+    if out is None:
+        result = wb.analyze(market, time_limit=time_limit)
+        return Output(result.to_dict, result, failed=bool(result.unfinished))
+    from workbench.report.evidence import write_certificates
+
+    check_folder(out)
+    clock = Clock(time_limit)
+    result = wb.analyze(market, time_limit=time_limit and 0.6 * time_limit)
+    written, undecided = write_certificates(result, out, clock)
+    say(f"wrote {len(written)} certificates and the checker to {out}")
+    for name, reason in undecided.items():
+        say(f"undecided: no certificate for {name}: {reason}")
+    extra = {"certificates": written, "uncertified": undecided}
+    return Output(lambda: result.to_dict() | extra, result, failed=bool(result.unfinished or undecided))
 
 
 @command

@@ -32,6 +32,13 @@ def solve_pacing(
     )
 
 
+def exact_pacing(result: Equilibrium, clock: Clock) -> Pacing:
+    """The same equilibrium in fractions."""
+    if isinstance(result._proof, Pacing):
+        return result._proof
+    return exact_first_price_pacing(result.market, Pacing(result.parameters, result._shares), clock)
+
+
 def pacing_result(market: Market, pacing: Pacing, second: bool) -> Equilibrium:
     book = book_of(market)
     spend = pacing_spend(book, pacing, second)

@@ -52,7 +52,7 @@ def to_json_text(value: Any, indent: str = "") -> str:
         lines = [f"{inner}{json.dumps(key)}: {to_json_text(item, inner)}" for key, item in value.items()]
         text = "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     elif isinstance(value, list) and 0 < len(value) <= 1000 and isinstance(value[0], list | dict):
-        text = "[\n" + ",\n".join(inner + json.dumps(item) for item in value) + f"\n{indent}]"
+        text = "[\n" + ",\n".join(inner + to_json_text(item, inner) for item in value) + f"\n{indent}]"
     else:
         text = json.dumps(value, allow_nan=False)
     return text if indent else text + "\n"

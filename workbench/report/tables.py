@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import singledispatch
 from typing import Any
 
+from workbench.certificates.certificate import Certificate
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.market.market import Market, book_of
 from workbench.report.analysis import ROWS, Analysis
@@ -125,3 +126,26 @@ def _(result: Analysis, limit: int | None = MAX_ROWS) -> Table:
     ]
     headings = ["equilibrium", "revenue", "liquid welfare", "loss", "held", "evidence"]
     return Table(size(result.market), headings, "lrrrrl", rows, notes)
+
+
+@table_of.register
+def _(result: Certificate, limit: int | None = MAX_ROWS) -> Table:
+    from workbench.certificates.values import brief_parameter, decimal_parameters
+
+    decimals, exact = decimal_parameters(result), result.minimal_polynomials is not None
+
+    def row(i: int) -> list[Any]:
+        return [
+            result.market.buyers[i],
+            decimals[i][:22] if exact else decimals[i],
+            *([brief_parameter(result, i)] if exact else []),
+        ]
+
+    headings = ["buyer", "parameter", *(["exactly"] if exact else [])]
+    return Table(
+        f"Certificate ({result.kind})",
+        headings,
+        "l" * len(headings),
+        first_rows(len(decimals), row, limit),
+        result.claims,
+    )

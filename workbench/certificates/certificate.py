@@ -1,0 +1,190 @@
+"""A certificate as a Python object, and `verify`."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from workbench.checker import syntax
+from workbench.checker.verdict import check
+from workbench.errors import InputError, RefutedError
+
+if TYPE_CHECKING:
+    from workbench.market.atomic import PathLike
+    from workbench.market.market import Market
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`claims` says in words what is proved. If it is not `valid`, `reason` is the step that fails."""
+
+    valid: bool
+    claims: tuple[str, ...]
+    reason: str | None = None
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __str__(self) -> str:
+        if not self.valid:
+            return f"Not proved: {self.reason}"
+        return "\n  ".join(["Proved, for the market in the certificate:", *self.claims])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `workbench verify --json` prints."""
+        return {"valid": self.valid, "claims": list(self.claims), "reason": self.reason}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Certificate:
+    """Proofs about one market that the checker has accepted. `claims` says in words what they prove.
+
+    `kind`, `parameters`, `revenue` and the like describe the first proof, which is the equilibrium
+    that the certificate was made for, if there is one.
+    """
+
+    claims: tuple[str, ...]
+    _document: dict[str, Any] = field(repr=False)
+    _digits: int = 30
+
+    @property
+    def _proof(self) -> dict[str, Any]:
+        return self._document["proofs"][0]
+
+    @cached_property
+    def market(self) -> Market:
+        from workbench.market.document import from_document
+
+        return from_document(self._document["market"])
+
+    @property
+    def kind(self) -> str:
+        """`exact`, `enclosure` or `approximate`."""
+        proof = self._proof
+        if proof["type"] == "welfare":
+            return "exact" if len(set(_range(proof["value"]))) == 1 else "enclosure"
+        return {"pacing": "exact", "box": "enclosure", "extreme": "enclosure"}.get(
+            proof["type"], proof["type"]
+        )
+
+    @property
+    def intervals(self) -> tuple[syntax.Range, ...]:
+        """Rational bounds on each parameter. For an algebraic one they isolate it from its conjugates."""
+        entries = self._proof.get("box", self._proof.get("parameters", []))
+        return tuple(
+            _range(x["interval"] if isinstance(x, dict) else x if isinstance(x, list) else [x, x])
+            for x in entries
+        )
+
+    @property
+    def minimal_polynomials(self) -> tuple[tuple[int, ...], ...] | None:
+        """Integer coefficients, highest power first. None unless the certificate is exact."""
+        if self._proof["type"] not in ("exact", "pacing"):
+            return None
+        return tuple(
+            tuple(map(int, syntax.numbers(x["minimal_polynomial"], "a polynomial")))
+            if isinstance(x, dict)
+            else (low.denominator, -low.numerator)
+            for x, (low, _) in zip(self._proof["parameters"], self.intervals, strict=True)
+        )
+
+    @cached_property
+    def parameters(self) -> tuple[Any, ...]:
+        """sympy numbers: exact ones, or for an enclosure the centre of the box as Floats."""
+        from workbench.certificates.values import sympy_parameters
+
+        return sympy_parameters(self)
+
+    @cached_property
+    def revenue(self) -> Any:
+        """A sympy number, which is a Float unless the certificate is exact."""
+        from workbench.certificates.values import sympy_total
+
+        return sympy_total(self, "revenue")
+
+    @cached_property
+    def liquid_welfare(self) -> Any:
+        from workbench.certificates.values import sympy_total
+
+        return sympy_total(self, "value" if "value" in self._proof else "liquid_welfare")
+
+    @property
+    def bounds(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
+        """Proved rational bounds on the first proof's values, and on each claimed quantity."""
+        found: dict[str, Any] = {
+            key: _range(self._proof[key]) for key in ("revenue", "liquid_welfare") if key in self._proof
+        }
+        for claim in self._document["claims"]:
+            found[claim["quantity"]] = tuple(
+                syntax.number(claim[end], end) if end in claim else None for end in ("lower", "upper")
+            )
+        return found
+
+    def to_json(self) -> str:
+        """The text of the certificate file."""
+        from workbench.market.document import to_json_text
+
+        return to_json_text(self._document)
+
+    def save(self, path: PathLike) -> None:
+        from workbench.market.atomic import write_text
+
+        write_text(path, self.to_json())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `workbench certify --json` prints."""
+        from workbench.certificates.values import summary
+
+        return summary(self)
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"Certificate ({self.kind}):", *self.claims])
+
+
+def _range(pair: Any) -> syntax.Range:
+    return syntax.interval(pair, "an interval")
+
+
+def _read(certificate: Any) -> tuple[str, bytes]:
+    if isinstance(certificate, Certificate):
+        return "the certificate", certificate.to_json().encode()
+    try:
+        if isinstance(certificate, dict):
+            return "the certificate", json.dumps(certificate).encode()
+        if os.fspath(certificate) == "-":
+            return "standard input", sys.stdin.buffer.read(syntax.MAX_BYTES + 1)
+        with open(certificate, "rb") as file:
+            if os.fstat(file.fileno()).st_size > syntax.MAX_BYTES:
+                raise InputError(f"{certificate} is larger than the limit of {syntax.MAX_BYTES} bytes")
+            return os.fspath(certificate), file.read(syntax.MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {certificate}: {error.strerror}") from None
+    except (TypeError, RecursionError):
+        raise InputError("expected a Certificate, its JSON object, or the path of its file") from None
+
+
+def _decide(name: str, data: bytes) -> Verdict:
+    try:
+        return Verdict(True, tuple(check(data)))
+    except syntax.RefutedError as error:
+        return Verdict(False, (), str(error))
+    except syntax.MalformedError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def verify(certificate: Certificate | PathLike | dict[str, Any]) -> Verdict:
+    """Checks a certificate from scratch. A malformed one raises InputError."""
+    return _decide(*_read(certificate))
+
+
+def read_certificate(path: PathLike) -> Certificate:
+    """Opens and checks a certificate file. A false one raises RefutedError."""
+    name, data = _read(path)
+    if not (verdict := _decide(name, data)):
+        raise RefutedError(f"{name}: {verdict.reason}")
+    return Certificate(verdict.claims, syntax.load(data))

@@ -1,0 +1,140 @@
+"""`certify`, `certify_candidate` and `certify_claim`."""
+
+from __future__ import annotations
+
+import os
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from workbench.certificates.allocations import pacing_proof
+from workbench.certificates.approximate import approximate_draft
+from workbench.certificates.certificate import Certificate
+from workbench.certificates.claims import CLAIMS, Dossier
+from workbench.certificates.proving import Prover, Strength
+from workbench.clock import Clock
+from workbench.equilibria.exact.algebraic import rational_draft
+from workbench.equilibria.exact.drafting import exact_text
+from workbench.equilibria.exact.flows import allocate
+from workbench.equilibria.first_price_pacing import Pacing
+from workbench.equilibria.iteration import TOLERANCE
+from workbench.equilibria.newton import polish
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.solving import METHODS
+from workbench.errors import InputError, RefutedError, UndecidedError
+from workbench.market.market import Market, book_of
+from workbench.payments.outcome import AUCTIONS, choose, evaluate, read_parameters, require_market
+
+
+def certify(
+    result: Equilibrium | OptimalWelfare,
+    *,
+    exact: bool = False,
+    digits: int | None = None,
+    delta: Any = None,
+    time_limit: float | None = None,
+) -> Certificate:
+    """Proves what `solve` or `optimal_welfare` found. If an extreme was `proved`, that proof is included.
+
+    Args:
+        exact: rational or algebraic parameters. Pacing and optimal welfare are always proved so.
+        digits: a box with sides this narrow that holds an exact equilibrium.
+        delta: rational parameters that are a δ-approximate equilibrium.
+        time_limit: seconds; 60 unless given.
+
+    With none of the three, the result is the strongest kind that is quick.
+
+    Raises:
+        UndecidedError: the kind asked for is out of reach. The message says what can be had.
+    """
+    if not isinstance(result, Equilibrium | OptimalWelfare):
+        raise InputError("certify takes the result of solve or optimal_welfare; see also certify_claim")
+    return certify_within(result, Strength.of(exact, digits, delta), Clock(time_limit))
+
+
+def certify_within(result: Equilibrium | OptimalWelfare, strength: Strength, clock: Clock) -> Certificate:
+    certificate = Dossier(result.market, strength, clock).about(result)
+    if strength.exact and certificate.kind != "exact":
+        raise UndecidedError(
+            "near-ties leave a tiny gap in the optimal welfare; without --exact it is bounded"
+        )
+    return certificate
+
+
+def certify_claim(
+    market: Market,
+    claim: str,
+    *,
+    exact: bool = False,
+    digits: int | None = None,
+    time_limit: float | None = None,
+) -> Certificate:
+    """Proves the tightest bounds that it can on a quantity of the whole market. See `Certificate.bounds`.
+
+    The claims are `welfare`, `first-price-poa`, `second-price-poa`, `pacing-over-throttling`,
+    `throttling-over-pacing`, `revenue-spread`, and `box`, which holds every second-price equilibrium.
+    """
+    require_market(market)
+    choose("the claim", claim, CLAIMS)
+    return Dossier(market, Strength.of(exact, digits, None), Clock(time_limit)).claim(claim)
+
+
+def certify_candidate(
+    market: Market,
+    parameters: Any,
+    auction: str = "first",
+    method: str = "throttling",
+    *,
+    exact: bool = False,
+    digits: int | None = None,
+    delta: Any = None,
+    time_limit: float | None = None,
+) -> Certificate:
+    """Certifies a user's own parameters (a list, a mapping by buyer, or a file), or raises RefutedError.
+
+    With `exact` or `delta` rational parameters are judged exactly as they are. With `digits` they may be
+    rounded: the equilibrium that they round is enclosed. With none of these they may be off by 1e-9.
+    """
+    require_market(market)
+    choose("auction", auction, AUCTIONS)
+    choose("method", method, METHODS)
+    strength, clock, second = (
+        Strength.of(exact, digits, delta),
+        Clock(time_limit).for_search(),
+        auction == "second",
+    )
+    if isinstance(parameters, str | os.PathLike):
+        from workbench.market.files.reading import read_candidate
+
+        parameters = read_candidate(parameters, market)
+    theta, _ = read_parameters(market, parameters)
+    if all(isinstance(x, Fraction) or getattr(x, "is_Rational", False) for x in theta):
+        theta = [Fraction(int(x.numerator), int(x.denominator)) for x in theta]
+    rational, prover = isinstance(theta[0], Fraction), Prover(market)
+    if method == "pacing":
+        if not rational:
+            raise InputError("pacing multipliers must be rational")
+        return prover.certificate(
+            [pacing_proof(prover, Pacing(theta, allocate(market, theta, second)), second)]
+        )
+
+    if rational and not digits:
+        draft = rational_draft(theta, second, prover.bits(20))
+        if strength.delta:
+            draft = approximate_draft(prover, list(map(exact_text, theta)), second, strength.delta)
+        if proof := prover.attempt(draft):
+            return prover.certificate([proof])
+    rounded = np.array(theta, float)
+    found, error = polish(book_of(market), rounded, second, clock)
+    distance = np.abs(found - rounded).max() if error <= TOLERANCE else np.inf
+    # Irrational parameters are judged exactly too; only their proof starts from floats.
+    must_hold = strength.delta or exact
+    if distance > (1e-3 if digits else 1e-9) or must_hold:
+        if violations := evaluate(market, theta, auction).violations(strength.delta or 0):
+            hint = "; a true equilibrium is close by, which --digits N encloses" if distance < 1e-3 else ""
+            more = f" ({len(violations):,} buyers fail in all)" if len(violations) > 1 else ""
+            raise RefutedError(f"{violations[0].condition}: {violations[0].message}{more}{hint}", violations)
+        if rational and not digits:
+            raise UndecidedError(f"the parameters meet the conditions, but {prover.objection}")
+    return prover.certificate([prover.throttling(found, second, strength, clock)], digits=digits)

@@ -1,0 +1,110 @@
+"""Puts proofs together into certificates, and builds each proof once."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from workbench.certificates.certificate import Certificate
+from workbench.certificates.proving import Prover, Strength
+from workbench.clock import Clock
+from workbench.equilibria.exact.drafting import Proof
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.solving import solve_within
+from workbench.equilibria.welfare import best_allocation
+from workbench.errors import UndecidedError
+from workbench.market.market import Market
+
+_THROTTLING, _PACING = ("first", "throttling", "any"), ("first", "pacing", "any")
+_WELFARE = ("welfare",)
+_NEEDS: dict[str, tuple[tuple[str, ...], ...]] = {
+    "first-price-poa": (_THROTTLING, _WELFARE),
+    "second-price-poa": (("second", "throttling", "min-welfare"), _WELFARE),
+    "pacing-over-throttling": (_THROTTLING, _PACING),
+    "throttling-over-pacing": (_THROTTLING, _PACING),
+    "revenue-spread": (("second", "throttling", "max-revenue"), ("second", "throttling", "min-revenue")),
+}
+RATIOS = tuple(_NEEDS)
+CLAIMS = (*RATIOS, "welfare", "box")
+Result = Equilibrium | OptimalWelfare
+
+
+class Dossier:
+    def __init__(
+        self, market: Market, strength: Strength, clock: Clock, known: tuple[Result, ...] = ()
+    ) -> None:
+        """`known` results are used as they are, and others are computed when a claim needs them."""
+        self._prover, self._strength, self._clock = Prover(market), strength, clock.for_search()
+        self._results = {_key(result): result for result in known}
+        self._built: dict[tuple[str, ...], list[Proof]] = {}
+
+    def about(self, result: Result) -> Certificate:
+        self._results[key := _key(result)] = result
+        proofs, quantities = self._proofs(key), []
+        if key == _WELFARE:
+            quantities = ["optimal_welfare"]
+        elif len(proofs) > 1:
+            quantities = ["second_price_" + key[2].replace("-", "_")]
+        return self._prover.certificate(proofs, quantities, self._strength.digits)
+
+    def claim(self, name: str) -> Certificate:
+        if name == "box":
+            return self._prover.certificate([self._box])
+        if name == "welfare":
+            return self.about(self._result(_WELFARE, 1))
+        keys = _NEEDS[name]
+        for done, key in enumerate(keys):
+            self._result(key, 0.6 / (len(keys) - done))
+        proofs = list({id(proof): proof for key in keys for proof in self._proofs(key)}.values())
+        if any(proof["type"] == "approximate" for proof in proofs):
+            raise UndecidedError(
+                "only an approximate equilibrium could be certified, and that bounds nothing"
+            )
+        return self._prover.certificate(proofs, [name.replace("-", "_")], self._strength.digits)
+
+    @cached_property
+    def _box(self) -> Proof:
+        return self._prover.box(self._clock.with_grace(2.0))
+
+    def _result(self, key: tuple[str, ...], share: float) -> Result:
+        if key not in self._results:
+            market, clock = self._prover.market, self._clock.share(share, at_least=2.0)
+            self._results[key] = (
+                best_allocation(market, clock)
+                if key == _WELFARE
+                else solve_within(market, key[0], key[1], key[2], clock)
+            )
+        return self._results[key]
+
+    def _proofs(self, key: tuple[str, ...]) -> list[Proof]:
+        if key not in self._built:
+            result, clock = self._results[key], self._clock.with_grace(2.0)
+            if isinstance(result, OptimalWelfare):
+                self._built[key] = [self._prover.welfare(result, clock)]
+            else:
+                self._built[key] = [self._equilibrium(result, clock), *self._over_all(result)]
+        return self._built[key]
+
+    def _equilibrium(self, result: Equilibrium, clock: Clock) -> Proof:
+        for key, proofs in self._built.items():
+            other: Any = self._results[key]
+            if key[:2] == _key(result)[:2] and np.array_equal(other.parameters, result.parameters):
+                return proofs[0]
+        return self._prover.equilibrium(result, self._strength, clock)
+
+    def _over_all(self, result: Equilibrium) -> list[Proof]:
+        """What is rigorously known about the other second-price equilibria."""
+        if _key(result)[:2] != ("second", "throttling") or result.objective == "any":
+            return []
+        with suppress(UndecidedError):
+            return [self._box]
+        return []
+
+
+def _key(result: Result) -> tuple[str, ...]:
+    return (
+        _WELFARE if isinstance(result, OptimalWelfare) else (result.auction, result.method, result.objective)
+    )

@@ -1,0 +1,130 @@
+"""Chooses and builds the proofs about one market."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from workbench.certificates.allocations import pacing_proof, welfare_proof
+from workbench.certificates.approximate import approximate_proof
+from workbench.certificates.certificate import Certificate
+from workbench.checker.boxes import Scaled
+from workbench.checker.throttling import squeezed
+from workbench.checker.verdict import FORMAT, VERSION
+from workbench.clock import Clock
+from workbench.equilibria.exact.algebraic import exact_proof
+from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
+from workbench.equilibria.exact.enclosing import enclosure_proof
+from workbench.equilibria.pacing import exact_pacing
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.squeeze import squeeze
+from workbench.equilibria.throttling import find_equilibrium
+from workbench.errors import InputError, UndecidedError
+from workbench.market.market import book_of
+from workbench.market.numbers import Floats, from_float
+from workbench.payments.outcome import read_delta
+
+MAX_DIGITS = 20_000
+_QUICK_DEGREE, _QUICK_BUYERS, _QUICK_BIDS = 8, 30, 200_000
+
+
+@dataclass(frozen=True)
+class Strength:
+    """The kind of proof that was asked for. With none set, the strongest that is quick."""
+
+    exact: bool = False
+    digits: int | None = None
+    delta: Fraction | None = None
+
+    @classmethod
+    def of(cls, exact: bool, digits: Any, delta: Any) -> Strength:
+        if bool(exact) + (digits is not None) + (delta is not None) > 1:
+            raise InputError("ask for only one of exact, digits and delta")
+        if digits is not None and not (isinstance(digits, int | np.integer) and 1 <= digits <= MAX_DIGITS):
+            raise InputError(f"digits must be a whole number from 1 to {MAX_DIGITS:,}")
+        return cls(
+            bool(exact), None if digits is None else int(digits), None if delta is None else read_delta(delta)
+        )
+
+
+class Prover(Drafter):
+    def equilibrium(self, result: Equilibrium, strength: Strength, clock: Clock) -> Proof:
+        second, theta = result.auction == "second", np.array(result.parameters)
+        if result.method == "pacing":
+            return pacing_proof(self, exact_pacing(result, clock), second)
+        if result.dynamics and strength == Strength():
+            strength = Strength(delta=Fraction(from_float(result.dynamics.delta)))
+        elif result.dynamics and strength.delta is None:
+            theta = find_equilibrium(book_of(self.market), second, clock)
+        return self.throttling(theta, second, strength, clock)
+
+    def throttling(self, theta: Floats, second: bool, strength: Strength, clock: Clock) -> Proof:
+        if strength.delta is not None:
+            return approximate_proof(self, theta, second, strength.delta, clock)
+        try:
+            if strength.exact:
+                return exact_proof(self, theta, second, clock)
+            if strength.digits:
+                return enclosure_proof(self, theta, second, strength.digits, clock)
+        except UndecidedError as error:
+            raise UndecidedError(
+                f"{error}. {self._what_can_be_had(theta, second, strength, clock)}"
+            ) from None
+        with suppress(UndecidedError):
+            return self.existence(theta, second, clock)
+        return approximate_proof(self, theta, second, Fraction(1, 10**9), clock.with_grace(3.0))
+
+    def existence(self, theta: Floats, second: bool, clock: Clock) -> Proof:
+        """An exact proof if that is quick, or else an enclosure."""
+        large = self.market.n_bids > _QUICK_BIDS
+        if np.count_nonzero(theta < 1) <= _QUICK_BUYERS and self.market.n_bids <= 2000:
+            with suppress(UndecidedError):
+                return exact_proof(self, theta, second, clock.share(0.3, at_most=2.0), _QUICK_DEGREE)
+        return enclosure_proof(self, theta, second, 8 if large else 30, clock.share(0.8, at_least=1.0))
+
+    def _what_can_be_had(self, theta: Floats, second: bool, strength: Strength, clock: Clock) -> str:
+        if strength.exact and self.market.n_bids <= _QUICK_BIDS:
+            with suppress(UndecidedError):
+                enclosure_proof(self, theta, second, 9, clock.share(at_least=1.5, at_most=1.5))
+                return "An enclosure (--digits N) can be had, and so can --delta D"
+        return "A δ-approximate certificate (--delta D) can be had"
+
+    def welfare(self, best: OptimalWelfare, clock: Clock) -> Proof:
+        return welfare_proof(self, best, clock)
+
+    def box(self, clock: Clock) -> Proof:
+        """The squeeze, replayed. Floats only say how many passes are worth it."""
+        passes, bits = squeeze(book_of(self.market), True, clock).passes, self.bits(20)
+        scaled = Scaled(self.game, bits)
+        sides = map(scaled.exact, squeezed(scaled, passes))
+        box = [[decimal_text(low, 20, -1), decimal_text(high, 20, 1)] for low, high in sides]
+        return self.insist({"type": "box", "bits": bits, "passes": passes, "box": box})
+
+    def certificate(
+        self, proofs: list[Proof], quantities: Sequence[str] = (), digits: int | None = None
+    ) -> Certificate:
+        """The proofs, with the tightest claims about the quantities that follow from them."""
+        findings, claims = self.findings(proofs), []
+        for quantity in quantities:
+            if (bounds := findings.bounds(quantity)) is None:
+                raise UndecidedError(f"{quantity} is undefined here, as nobody pays anything")
+            claim = {"quantity": quantity}
+            for key, end, direction in zip(("lower", "upper"), bounds, (-1, 1), strict=True):
+                if end is not None:
+                    is_short = bounds[0] == bounds[1] and end.denominator < 10**1000
+                    claim[key] = exact_text(end) if is_short else decimal_text(end, digits or 18, direction)
+            findings.check_claim(claim)
+            claims.append(claim)
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "claims": claims,
+            "market": self.document,
+            "proofs": proofs,
+        }
+        return Certificate(tuple(findings.sentences), document, max(30, (digits or 0) + 1))

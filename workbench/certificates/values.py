@@ -1,0 +1,124 @@
+"""The numbers in a checked certificate, as sympy numbers and as decimals."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+from workbench.equilibria.exact.drafting import decimal_text, exact_text, read_text
+from workbench.equilibria.exact.polynomials import listed
+from workbench.equilibria.exact.roots import (
+    Residue,
+    midpoint,
+    polynomial_of,
+    refined_root,
+    residue_to_sympy,
+    residues,
+    sympy_root,
+)
+from workbench.market.market import ranked_bids
+from workbench.payments import generic
+
+if TYPE_CHECKING:
+    from workbench.certificates.certificate import Certificate
+
+
+def _known_digits(low: Fraction, high: Fraction, most: int) -> int:
+    ratio = high / (high - low) if low < high else None
+    return (
+        most if ratio is None else max(1, round(math.log10(ratio.numerator) - math.log10(ratio.denominator)))
+    )
+
+
+def _centre(low: Fraction, high: Fraction, digits: int) -> str:
+    """With no more digits than the bounds support, and with none rounded away from a short exact decimal."""
+    return decimal_text((low + high) / 2, _known_digits(low, high, digits) + (low < high))
+
+
+def decimal_parameters(certificate: Certificate) -> list[str]:
+    proof, digits = certificate._proof, certificate._digits
+    if proof["type"] == "approximate":  # these are the certified numbers themselves
+        digits = max(digits, *(len(str(text)) for text in proof["parameters"]))
+    texts = [_centre(low, high, digits) for low, high in certificate.intervals]
+    for buyer, entry in enumerate(proof.get("parameters", [])):
+        if isinstance(entry, dict):
+            root = refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), 60)
+            texts[buyer] = decimal_text(root, 60)
+        elif proof["type"] != "approximate":
+            texts[buyer] = decimal_text(read_text(entry), 60)
+    return texts
+
+
+def sympy_parameters(certificate: Certificate) -> tuple[Any, ...]:
+    import sympy
+
+    if "box" in certificate._proof:
+        return tuple(sympy.Float(text, max(len(text), 15)) for text in decimal_parameters(certificate))
+    return tuple(
+        sympy_root(polynomial_of(x["minimal_polynomial"]), midpoint(x["interval"]))
+        if isinstance(x, dict)
+        else sympy.Rational(read_text(x))
+        for x in certificate._proof.get("parameters", [])
+    )
+
+
+def brief_parameter(certificate: Certificate, buyer: int) -> Any:
+    """An exact parameter as a sympy number if that is short enough for a table, or else in words."""
+    import sympy
+
+    entry = certificate._proof["parameters"][buyer]
+    if not isinstance(entry, dict):
+        return (
+            sympy.Rational(read_text(entry))
+            if len(str(entry)) <= 50
+            else f"a fraction of {len(entry) - 1} digits"
+        )
+    f = polynomial_of(entry["minimal_polynomial"])
+    if f.degree() <= 4 and f.height_bits() <= 40:
+        root = sympy_root(f, midpoint(entry["interval"]))
+        return (
+            root
+            if len(str(root)) <= 70 and not root.has(sympy.CRootOf)
+            else f"a root of {sympy.Poly(listed(f), sympy.Symbol('x')).as_expr()}"
+        )
+    return f"algebraic, of degree {f.degree()}"
+
+
+def sympy_total(certificate: Certificate, key: str) -> Any:
+    import sympy
+
+    proof = certificate._proof
+    if key not in proof:
+        return None
+    low, high = map(read_text, proof[key])
+    if low == high:
+        return sympy.Rational(low)
+    if proof["type"] != "exact":
+        text = _centre(low, high, 30)
+        return sympy.Float(text, max(len(text), 15))
+    goods, second = ranked_bids(certificate.market), key == "revenue" and proof["auction"] == "second"
+    one_field = len(proof["fields"]) == 1
+    theta = residues(proof["fields"][0], proof["parameters"]) if one_field else list(certificate.parameters)
+    rough = generic.costs(goods, [Fraction(text) for text in decimal_parameters(certificate)], second)
+    parts = zip(generic.costs(goods, theta, second), rough, certificate.market.budgets, strict=True)
+    # At an equilibrium each buyer adds min(B, c). A tie within the 60 digits is a budget that binds.
+    total = sum(
+        budget if near * (1 + Fraction(1, 10**50)) >= budget else cost for cost, near, budget in parts
+    )
+    if isinstance(total, Residue):
+        return residue_to_sympy(total, midpoint(proof["fields"][0]["interval"]))
+    return sympy.expand(sympy.sympify(total))
+
+
+def summary(certificate: Certificate) -> dict[str, Any]:
+    result: dict[str, Any] = {"kind": certificate.kind, "claims": list(certificate.claims)}
+    result |= {"buyers": list(certificate.market.buyers), "parameters": decimal_parameters(certificate)}
+    result["intervals"] = [list(map(exact_text, side)) for side in certificate.intervals]
+    if certificate.minimal_polynomials is not None:
+        result["minimal_polynomials"] = [list(f) for f in certificate.minimal_polynomials]
+    bounds = certificate.bounds.items()
+    result["bounds"] = {
+        name: [None if end is None else exact_text(end) for end in ends] for name, ends in bounds
+    }
+    return result

@@ -1,0 +1,187 @@
+"""Exact equilibria, whose parameters are rational or lie in number fields."""
+
+from fractions import Fraction
+from math import gcd
+from typing import Any
+
+from workbench.checker.boxes import Pair, Scaled, times
+from workbench.checker.polynomials import (
+    Polynomial,
+    check_minimal,
+    divides,
+    height,
+    isolates,
+    poly_product,
+    poly_sum,
+    read_polynomial,
+    sign_at,
+)
+from workbench.checker.syntax import Range, afford, array, index, interval, number, record, require
+
+
+class Field:
+    """The numbers P(α)/Q(α), for one real root α of a polynomial and a fixed Q."""
+
+    def __init__(self, value: Any, scaled: Scaled) -> None:
+        record(value, "a field", "polynomial interval denominator")
+        self.polynomial = read_polynomial(value["polynomial"], "a field's polynomial")
+        self._powers = [[1], read_polynomial(value["denominator"], "a field's denominator")]
+        low, high = interval(value["interval"], "a field's interval")
+        size = max(x.numerator.bit_length() + x.denominator.bit_length() for x in (low, high))
+        afford(len(self.polynomial), len(self.polynomial) * size, "a field's interval")
+        require(
+            sign_at(self.polynomial, low) * sign_at(self.polynomial, high) < 0,
+            "a field's interval shows no root",
+        )
+        self._scaled, self._root = scaled, scaled.enclose([(low, high)])[0]
+        self._denominator = self._value(self._powers[1])
+        require(self._denominator[0] * self._denominator[1] > 0, "a field's denominator may be zero")
+
+    def _value(self, f: Polynomial) -> Pair:
+        low = high = 0
+        for c in f:
+            low, high = (
+                end + c * self._scaled.one for end in times((low, high), self._root, self._scaled.bits)
+            )
+        return low, high
+
+    def enclose(self, numerator: Polynomial, scale: int) -> Range:
+        quotients = [Fraction(a, scale * b) for a in self._value(numerator) for b in self._denominator]
+        return min(quotients), max(quotients)
+
+    def power(self, exponent: int) -> Polynomial:
+        while len(self._powers) <= exponent:
+            self._powers.append(poly_product(self._powers[-1], self._powers[1]))
+        return self._powers[exponent]
+
+
+class Element:
+    """top(α) / (scale · Q(α)^exponent). Never reduced: that would make the integers far longer."""
+
+    def __init__(self, field: Field, top: Polynomial, scale: int, exponent: int) -> None:
+        afford(len(top) ** 2, height(top), "the algebra")
+        self.field, self.top, self.scale, self.exponent = field, top, scale, exponent
+
+    def _alike(self, other: Any) -> "Element":
+        if not isinstance(other, Element):
+            return Element(self.field, [other.numerator], other.denominator, 0)
+        require(other.field is self.field, "a budget equation mixes two fields")
+        return other
+
+    def __add__(self, value: Any) -> "Element":
+        other = self._alike(value)
+        exponent = max(self.exponent, other.exponent)
+        scale = self.scale * other.scale // gcd(self.scale, other.scale)
+        a, b = (
+            poly_product(self.field.power(exponent - x.exponent), [c * (scale // x.scale) for c in x.top])
+            for x in (self, other)
+        )
+        return Element(self.field, poly_sum(a, b), scale, exponent)
+
+    def __mul__(self, value: Any) -> Any:
+        if not isinstance(value, Element) and value == 0:
+            return value
+        other = self._alike(value)
+        return Element(
+            self.field,
+            poly_product(self.top, other.top),
+            self.scale * other.scale,
+            self.exponent + other.exponent,
+        )
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __rsub__(self, value: Any) -> "Element":
+        return self * -1 + value
+
+    def is_zero(self) -> bool:
+        """True is a proof. False may only mean that the field's polynomial is not minimal."""
+        return divides(self.field.polynomial, self.top)
+
+
+def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Range]:
+    """A fraction or an Element, and bounds on it."""
+    if not isinstance(value, dict):
+        rational = number(value, f"the parameter of {who}")
+        return rational, (rational, rational)
+    record(value, f"the parameter of {who}", "minimal_polynomial interval irreducible field numerator scale")
+    field = fields[index(value["field"], '"field"', len(fields))]
+    top, (scale, *_) = (
+        read_polynomial(value["numerator"], "a numerator"),
+        read_polynomial([value["scale"]], "a scale"),
+    )
+    minimal = read_polynomial(value["minimal_polynomial"], "a minimal polynomial")
+    stated, bounds = interval(value["interval"], f"the interval of {who}"), field.enclose(top, scale)
+    require(
+        stated[0] <= bounds[0] and bounds[1] <= stated[1], f"the parameter of {who} is not in its interval"
+    )
+    require(isolates(minimal, stated), f"the interval of {who} does not isolate one root")
+    check_minimal(minimal, value["irreducible"], f"the minimal polynomial of {who}")
+    width = max(len(top), len(field.power(1)))
+    afford(
+        (len(minimal) * width) ** 2 // 8, len(minimal) * height([scale, *top, *field.power(1)]), "the algebra"
+    )
+    element = Element(field, top, scale, 1)
+    total: Any = minimal[0]
+    for coefficient in minimal[1:]:
+        total = element * total + coefficient
+    require(total.is_zero(), f"the parameter of {who} is not a root of its minimal polynomial")
+    return element, bounds
+
+
+def exact_cost(bids: list[tuple[Any, int]], theta: list[Any], second: bool) -> Any:
+    """The cost of one buyer, from her goods and her rank on each."""
+    cost: Any = Fraction(0)
+    for good, rank in bids:
+        if any(theta[i] == 1 for i, _ in good[:rank]):
+            continue
+        price, clear = (0, 1) if second else (good[rank][1], 0)
+        for i, bid in good[rank + 1 :]:
+            if clear == 0:
+                break
+            price, clear = price + clear * theta[i] * bid, clear * (1 - theta[i])
+        for i, _ in good[:rank]:
+            price = price * (1 - theta[i])
+        cost = cost + price
+    return cost
+
+
+def bids_by_buyer(scaled: Scaled) -> list[list[tuple[Any, int]]]:
+    bids: list[list[tuple[Any, int]]] = [[] for _ in scaled.budgets]
+    for good in scaled.game.goods:
+        for rank, (i, _) in enumerate(good):
+            bids[i].append((good, rank))
+    return bids
+
+
+def check_exact(scaled: Scaled, proof: dict[str, Any], second: bool) -> tuple[list[Range], Range, Range]:
+    """Bounds on the parameters, the revenue and the liquid welfare of the equilibrium."""
+    game = scaled.game
+    afford(10 * sum(len(good) ** 2 for good in game.goods), 0, "the exact check")
+    fields = [Field(value, scaled) for value in array(proof["fields"], '"fields"')]
+    listed = array(proof["parameters"], '"parameters"', len(game.budgets))
+    read = [_read_parameter(value, fields, game.buyer(i)) for i, value in enumerate(listed)]
+    theta, sides = [value for value, _ in read], [side for _, side in read]
+    for i, (low, high) in enumerate(sides):
+        require(
+            low > 0 and high <= 1 and (high < 1 or theta[i] == 1),
+            f"the parameter of {game.buyer(i)} is not in (0, 1]",
+        )
+    box, bids = scaled.enclose(sides), bids_by_buyer(scaled)
+    revenue, welfare = [Fraction(0)] * 2, [Fraction(0)] * 2
+    for i, (budget, cost, value) in enumerate(
+        zip(game.budgets, scaled.costs(box, second), scaled.costs(box, False), strict=True)
+    ):
+        spends, values = scaled.exact(cost), scaled.exact(value)
+        if not fields:
+            spends, values = ((exact_cost(bids[i], theta, kind),) * 2 for kind in (second, False))
+        if theta[i] != 1 or (budget is not None and spends[1] > budget):
+            require(budget is not None, f"{game.buyer(i)} has no budget, but is throttled")
+            left = budget - theta[i] * exact_cost(bids[i], theta, second)
+            binds = left.is_zero() if isinstance(left, Element) else left == 0
+            require(binds, f"{game.buyer(i)} neither spends exactly her budget, nor stays within it at θ = 1")
+            spends = values = (budget, budget)  # type: ignore[assignment]
+        for end in (0, 1):
+            revenue[end] += spends[end]
+            welfare[end] += values[end] if budget is None else min(values[end], budget)
+    return sides, (revenue[0], revenue[1]), (welfare[0], welfare[1])

@@ -1,0 +1,142 @@
+"""Integer polynomials, highest power first: arithmetic, root isolation and irreducibility."""
+
+from fractions import Fraction
+from itertools import pairwise, zip_longest
+from math import gcd, isqrt
+from typing import Any
+
+from workbench.checker.syntax import MAX_DEGREE, Range, afford, array, expect, index, numbers, record, require
+
+Polynomial = list[int]
+MAX_FACTORS = 16
+
+
+def read_polynomial(value: Any, what: str) -> Polynomial:
+    expect(0 < len(array(value, what)) <= MAX_DEGREE + 1, f"{what} must have a degree from 0 to {MAX_DEGREE}")
+    coefficients = numbers(value, what)
+    expect(
+        all(c.denominator == 1 for c in coefficients) and coefficients[0],
+        f"{what} needs integers, the first nonzero",
+    )
+    return [c.numerator for c in coefficients]
+
+
+def height(f: Polynomial) -> int:
+    return max((c.bit_length() for c in f), default=0)
+
+
+def poly_sum(f: Polynomial, g: Polynomial) -> Polynomial:
+    return [a + b for a, b in zip_longest(f[::-1], g[::-1], fillvalue=0)][::-1]
+
+
+def poly_product(f: Polynomial, g: Polynomial) -> Polynomial:
+    product = [0] * (len(f) + len(g) - 1)
+    for shift, a in enumerate(g):
+        product[shift : shift + len(f)] = [c + a * b for b, c in zip(f, product[shift:], strict=False)]
+    return product
+
+
+def divides(f: Polynomial, g: Polynomial) -> bool:
+    """Whether g is f times an integer polynomial."""
+    rest = list(g)
+    for shift in range(len(g) - len(f) + 1):
+        quotient, remainder = divmod(rest[shift], f[0])
+        if remainder:
+            return False
+        rest[shift : shift + len(f)] = [
+            c - quotient * b for b, c in zip(f, rest[shift : shift + len(f)], strict=True)
+        ]
+    return not any(rest)
+
+
+def sign_at(f: Polynomial, x: Fraction) -> int:
+    value, power = 0, 1
+    for c in f:
+        value, power = value * x.numerator + c * power, power * x.denominator
+    return (value > 0) - (value < 0)
+
+
+def isolates(f: Polynomial, bounds: Range) -> bool:
+    """Whether Descartes' rule shows exactly one root between the bounds, and none at them."""
+    low, high = bounds
+    # x = (high·t + low)/(t + 1) takes the positive t to the interval.
+    top = [high.numerator * low.denominator, low.numerator * high.denominator]
+    bottom = [low.denominator * high.denominator] * 2
+    afford(len(f) ** 2, height(f) + len(f) * height(top + bottom), "root isolation")
+    moved, power = f[:1], [1]
+    for c in f[1:]:
+        power = poly_product(power, bottom)
+        moved = poly_sum(poly_product(moved, top), [c * p for p in power])
+    signs = [c > 0 for c in moved if c]
+    return bool(moved[0] and moved[-1]) and sum(a != b for a, b in pairwise(signs)) == 1
+
+
+def _remainder(f: Polynomial, g: Polynomial, prime: int) -> Polynomial:
+    rest, inverse = [c % prime for c in f], pow(g[0], -1, prime)
+    while rest and (len(rest) >= len(g) or not rest[0]):
+        factor = rest[0] * inverse
+        rest = [(c - factor * b) % prime for c, b in zip_longest(rest, g[: len(rest)], fillvalue=0)][1:]
+    return rest
+
+
+def _irreducible_modulo(f: Polynomial, prime: int) -> bool:
+    """A factor of degree k would share a factor with x^(p^k) − x."""
+    power = [1, 0]
+    for _ in range((len(f) - 1) // 2):
+        base, power = power, [1]
+        for bit in bin(prime)[2:]:
+            power = _remainder(poly_product(power, power), f, prime) or [0]
+            if bit == "1":
+                power = _remainder(poly_product(power, base), f, prime) or [0]
+        a, b = f, _remainder(poly_sum(power, [-1, 0]), f, prime)
+        while b:
+            a, b = b, _remainder(a, b, prime)
+        if len(a) > 1:
+            return False
+    return True
+
+
+def check_minimal(f: Polynomial, witness: Any, what: str) -> None:
+    """The witness splits f modulo a prime power. A true factor would be a product of some of the pieces."""
+    require(
+        len(f) > 2 and f[0] > 0 and gcd(*f) == 1,
+        f"{what} must be primitive, of degree 2 or more, and lead with +",
+    )
+    record(witness, '"irreducible"', "prime exponent factors")
+    prime = index(witness["prime"], '"prime"', 2**16, 2)
+    modulus = prime ** index(witness["exponent"], '"exponent"', 50_001, 1)
+    expect(
+        0 < len(array(witness["factors"], '"factors"')) <= MAX_FACTORS,
+        f"at most {MAX_FACTORS} factors are allowed",
+    )
+    factors = [read_polynomial(factor, "a factor") for factor in witness["factors"]]
+    failure = f"{what} is not shown to be irreducible"
+    require(
+        all(prime % d for d in range(2, isqrt(prime) + 1)) and f[0] % prime,
+        f"{failure}: the prime does not suit",
+    )
+    require(all(len(g) > 1 and g[0] == 1 for g in factors), f"{failure}: a factor is not monic")
+    require(sum(len(g) - 1 for g in factors) == len(f) - 1, f"{failure}: the degrees do not add up")
+    require(
+        len({tuple(c % prime for c in g) for g in factors}) == len(factors), f"{failure}: a factor repeats"
+    )
+    afford(2 ** len(factors) * len(f) ** 2 // len(factors), modulus.bit_length(), "the irreducibility test")
+
+    # Mignotte: any factor of f, scaled to lead with f[0], has no coefficient larger than this.
+    limit = 2 ** len(f) * sum(map(abs, f))
+
+    def products(product: Polynomial, rest: list[Polynomial], whole: bool) -> None:
+        if rest:
+            products([c % modulus for c in poly_product(product, rest[0])], rest[1:], whole)
+            products(product, rest[1:], False)
+        elif whole:
+            require(product == [c % modulus for c in f], f"{failure}: the factors do not multiply to it")
+        else:
+            require(any(limit < c < modulus - limit for c in product), f"{failure}: it may have a factor")
+
+    # Of a factor and its cofactor, one has the first piece.
+    products([f[0] * c % modulus for c in factors[0]], factors[1:], True)
+    require(
+        all(_irreducible_modulo([c % prime for c in g], prime) for g in factors),
+        f"{failure}: a factor splits",
+    )

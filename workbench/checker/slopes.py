@@ -1,0 +1,97 @@
+"""Mean value forms over a box: Krawczyk's operator, and bounds with Lagrange multipliers.
+
+A second-price equilibrium has G_i = θ_i·c_i/B_i − 1 = 0 for each buyer below 1. Subtracting any
+combination Σ y_i·G_i from a function therefore keeps its value there, and good weights y make it nearly
+flat, so that the mean value theorem bounds it tightly. The weights need no checking.
+"""
+
+from collections import defaultdict
+from operator import mul
+from typing import Any
+
+from workbench.checker.boxes import Box, Pair, Scaled, outward, times
+from workbench.checker.syntax import afford, array, expect, index, numbers, require
+
+
+def cost_slopes(scaled: Scaled, box: Box, second: bool) -> list[dict[int, Pair]]:
+    """Bounds on ∂c_i/∂θ_k over the box."""
+    afford(20 * sum(len(good) ** 2 for good in scaled.goods), scaled.bits, "the Jacobian")
+    one, bits = scaled.one, scaled.bits
+    rows: list[dict[int, Pair]] = [defaultdict(lambda: (0, 0)) for _ in box]
+
+    def add(i: int, k: int, term: Pair) -> None:
+        rows[i][k] = rows[i][k][0] + term[0], rows[i][k][1] + term[1]
+
+    for good in scaled.goods:
+        prices, g = scaled.prices(good, box, second), (one, one)
+        for rank, (above, _, _) in enumerate(good):
+            clear = g  # the chance that nobody over `below` takes part, apart from `above`
+            for (below, small, large), (cheap, dear) in zip(
+                good[rank + 1 :], prices[rank + 1 :], strict=True
+            ):
+                add(below, above, times(clear, (-dear, -cheap), bits))
+                if second:
+                    add(above, below, times(clear, (max(0, small - dear), large - cheap), bits))
+                clear = times(clear, (one - box[below][1], one - box[below][0]), bits)
+            g = times(g, (one - box[above][1], one - box[above][0]), bits)
+    return rows
+
+
+class Expansion:
+    """The conditions of some buyers, expanded about a centre. With `binding`, all are taken as G = 0."""
+
+    def __init__(self, scaled: Scaled, box: Box, centre: Any, buyers: Any, binding: bool = False) -> None:
+        one, bits = scaled.one, scaled.bits
+        self.scaled = scaled
+        self.buyers = [index(i, "a buyer", len(box)) for i in array(buyers, '"buyers"')]
+        expect(len(set(self.buyers)) == len(self.buyers), '"buyers" lists a buyer twice')
+        afford(len(self.buyers) ** 2 * len(box) // 4, bits, "the Newton step")
+        middles = [outward(x, one)[0] for x in numbers(centre, '"centre"', len(box))]
+        require(all(0 <= x <= one for x in middles), "the centre is outside [0, 1]")
+        self.centre = [(x, x) for x in middles]
+        self.hull = [(min(low, x), max(high, x)) for (low, high), x in zip(box, middles, strict=True)]
+        self.steps = [(low - x, high - x) for (low, high), x in zip(box, middles, strict=True)]
+
+        at_centre, costs = scaled.costs(self.centre, True), scaled.costs(self.hull, True)
+        slopes = cost_slopes(scaled, self.hull, True)
+        offsets, rows = [], []
+        for i in self.buyers:
+            budget = scaled.budgets[i]
+            require(budget and budget[0], f"{scaled.game.buyer(i)} has no budget equation at this precision")
+            assert budget
+            spend = times(self.centre[i], at_centre[i], bits)
+            unspent = 0 if binding or box[i][1] < one else max(0, budget[1] - costs[i][0])
+            row = [costs[i] if k == i else times(self.hull[i], slopes[i][k], bits) for k in range(len(box))]
+            offset = spend[0] - budget[1], spend[1] - budget[0] + unspent
+            scaled_row = [
+                (low * one // budget[0], -(-high * one // budget[0])) for low, high in (offset, *row)
+            ]
+            offsets.append(scaled_row[0])
+            rows.append(scaled_row[1:])
+        # Each column as sums and differences of its bounds, which is twice its midpoints and radii.
+        columns = [offsets, *([row[k] for row in rows] for k in range(len(box)))]
+        self.columns = [([a + b for a, b in column], [b - a for a, b in column]) for column in columns]
+
+    def bound(self, value: Pair, slopes: list[Pair], weights: Any) -> Pair:
+        """Bounds a function at the equilibria in the box, from its value at the centre and its slopes."""
+        one = self.scaled.one
+        y = [outward(weight, one)[0] for weight in numbers(weights, "the weights", len(self.buyers))]
+        sizes = list(map(abs, y))
+        lower = upper = 0
+        for own, step, (sums, spreads) in zip(
+            [value, *slopes], [(one, one), *self.steps], self.columns, strict=True
+        ):
+            middle, radius = sum(map(mul, y, sums)), sum(map(mul, sizes, spreads))
+            low, high = times(
+                (2 * one * own[0] - middle - radius, 2 * one * own[1] - middle + radius), step, 0
+            )
+            lower, upper = lower + low, upper + high
+        return lower // (2 * one * one), -(-upper // (2 * one * one))
+
+    def krawczyk(self, matrix: Any) -> dict[int, Pair]:
+        """Bounds on each of the buyers' parameters, from one row of weights for each."""
+        one, n = self.scaled.one, len(self.centre)
+        return {
+            i: self.bound(self.centre[i], [(one, one) if k == i else (0, 0) for k in range(n)], row)
+            for i, row in zip(self.buyers, array(matrix, '"matrix"', len(self.buyers)), strict=True)
+        }

@@ -1,0 +1,83 @@
+"""Checks a whole certificate, and says what it proves."""
+
+import sys
+from typing import Any
+
+from workbench.checker.allocations import prove_pacing, prove_welfare
+from workbench.checker.findings import Findings
+from workbench.checker.game import Game, read_game
+from workbench.checker.syntax import (
+    MAX_BYTES,
+    MalformedError,
+    RefutedError,
+    array,
+    choice,
+    expect,
+    load,
+    record,
+)
+from workbench.checker.throttling import prove_approximate, prove_box, prove_enclosure, prove_exact
+
+FORMAT, VERSION = "throttling-workbench-certificate", 1
+PROVERS = {
+    "exact": prove_exact,
+    "enclosure": prove_enclosure,
+    "approximate": prove_approximate,
+    "box": prove_box,
+    "pacing": prove_pacing,
+    "welfare": prove_welfare,
+}
+
+
+def check_proofs(game: Game, proofs: list[Any]) -> Findings:
+    findings = Findings()
+    for position, proof in enumerate(proofs, 1):
+        expect(isinstance(proof, dict), "a proof must be an object")
+        kind = choice(proof.get("type"), 'a proof\'s "type"', PROVERS)
+        try:
+            PROVERS[kind](game, proof, findings)
+        except (RefutedError, MalformedError) as error:
+            raise type(error)(f"proof {position} ({kind}): {error}") from None
+    return findings
+
+
+def check(data: bytes) -> list[str]:
+    """What the certificate proves, in words. Raises RefutedError or MalformedError."""
+    document = load(data)
+    expect(
+        isinstance(document, dict) and document.get("format") == FORMAT, "this is not a workbench certificate"
+    )
+    expect(
+        type(document.get("version")) is int and document["version"] == VERSION,
+        f"this checker reads version {VERSION} only",
+    )
+    record(document, "the certificate", "format version market proofs claims")
+    expect(array(document["proofs"], '"proofs"'), "the certificate has no proofs")
+    game = read_game(document["market"])
+    findings = check_proofs(game, document["proofs"])
+    for claim in array(document["claims"], '"claims"'):
+        findings.check_claim(claim)
+    return findings.sentences
+
+
+def main(paths: list[str]) -> int:
+    def say(line: str) -> None:
+        print(line.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+
+    if not paths or paths[0] in ("-h", "--help"):
+        say("usage: python THIS_FILE CERTIFICATE...")
+        return 0 if paths else 2
+    worst = 0
+    for path in paths:
+        try:
+            with open(path, "rb") as file:
+                sentences = check(file.read(MAX_BYTES + 1))
+        except (OSError, MalformedError) as error:
+            say(f"{path}: MALFORMED: {error}")
+            worst = 2
+        except RefutedError as error:
+            say(f"{path}: NOT PROVED: {error}")
+            worst = max(worst, 1)
+        else:
+            say("\n  ".join([f"{path}: proved, for the market in the file:", *sentences]))
+    return worst

@@ -1,0 +1,94 @@
+"""Commands that make and check certificates."""
+
+from typing import Annotated, Any
+
+import typer
+
+import workbench as wb
+from workbench.cli.running import (
+    Algorithm,
+    Auction,
+    Goal,
+    Method,
+    Output,
+    Seed,
+    Solver,
+    TimeLimit,
+    check_output,
+    command,
+    option,
+)
+from workbench.clock import Clock
+from workbench.errors import InputError
+
+_CLAIMS = "welfare, box, first-price-poa, second-price-poa, pacing-over-throttling, throttling-over-pacing or revenue-spread."
+
+
+@command
+def certify(
+    market: Any,
+    output: Annotated[str, option("The certificate file to write.", "--output", "-o", metavar="FILE")],
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: Goal = "any",
+    algorithm: Algorithm = "auto",
+    exact: Annotated[bool, option("Rational or algebraic parameters.", "--exact")] = False,
+    digits: Annotated[int | None, option("Enclose an equilibrium to this many digits.", metavar="N")] = None,
+    delta: Annotated[str | None, option("Prove a D-approximate equilibrium.", metavar="D")] = None,
+    candidate: Annotated[str | None, option("Certify or refute these parameters.", metavar="FILE")] = None,
+    claim: Annotated[str | None, option(f"Bound a quantity instead: {_CLAIMS}", metavar="NAME")] = None,
+    time_limit: TimeLimit = None,
+    solver: Solver = None,
+    seed: Seed = 0,
+) -> Output:
+    """Prove an equilibrium or a bound, in a file that anyone can check."""
+    from workbench.certificates.certifying import certify_within
+    from workbench.certificates.proving import Strength
+
+    strength, clock = Strength.of(exact, digits, delta), Clock(time_limit)
+    check_output(output, candidate)
+    asked: dict[str, Any] = {"exact": exact, "digits": digits, "time_limit": time_limit}
+    if (claim or candidate) and (objective != "any" or algorithm != "auto"):
+        raise InputError("--claim and --candidate take no --objective or --algorithm")
+    if claim is not None:
+        if candidate or delta:
+            raise InputError("--claim takes no --candidate or --delta")
+        certificate = wb.certify_claim(market, claim, **asked)
+    elif candidate is not None:
+        certificate = wb.certify_candidate(market, candidate, auction, method, delta=delta, **asked)
+    else:
+        limit = None if time_limit is None else 0.7 * time_limit
+        found = wb.solve(
+            market,
+            auction,
+            method,
+            objective,
+            algorithm=algorithm,
+            delta=delta,
+            time_limit=limit,
+            solver=solver,
+            seed=seed,
+        )
+        certificate = certify_within(found, strength, clock)
+    certificate.save(output)
+    return Output(lambda: certificate.to_dict() | {"certificate": output}, certificate)
+
+
+@command
+def verify(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A certificate, or - for standard input.")],
+) -> Output:
+    """Check a certificate from scratch, and say what it proves."""
+    verdict = wb.verify(file)
+    return Output(verdict.to_dict, str(verdict), failed=not verdict.valid)
+
+
+@command
+def checker(
+    output: Annotated[
+        str, option("The file to write.", "--output", "-o", metavar="FILE")
+    ] = "check_certificate.py",
+) -> Output:
+    """Save the checker as one standalone Python file."""
+    wb.write_checker(output)
+    return Output(lambda: {"checker": output}, f"Wrote {output}. Run it as: python {output} CERTIFICATE")

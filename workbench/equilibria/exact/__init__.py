@@ -1,0 +1,1 @@
+"""From a float equilibrium to a proof that one exists. Whatever is guessed here, the checker decides."""

@@ -1,0 +1,102 @@
+"""Runs draft proofs through the checker, which also fills in their bounds."""
+
+from __future__ import annotations
+
+import json
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from workbench.checker import syntax
+from workbench.checker.findings import Findings
+from workbench.checker.game import read_game
+from workbench.checker.verdict import PROVERS
+from workbench.errors import UndecidedError
+from workbench.market.document import to_document
+from workbench.market.market import Market, book_of
+
+Proof = dict[str, Any]
+_ROUNDING = {-1: ROUND_FLOOR, 0: ROUND_HALF_EVEN, 1: ROUND_CEILING}
+
+
+def exact_text(value: Fraction | int) -> str:
+    """Through Decimal, because str() refuses very long integers."""
+    top = str(Decimal(int(value.numerator)))
+    return top if value.denominator == 1 else f"{top}/{Decimal(int(value.denominator))}"
+
+
+def decimal_text(value: Fraction, digits: int, direction: int = 0) -> str:
+    """To so many significant digits, rounded down (-1), to nearest (0) or up (1)."""
+    context = Context(prec=digits, rounding=_ROUNDING[direction], Emax=10**9, Emin=-(10**9))
+    return format(context.divide(Decimal(int(value.numerator)), Decimal(int(value.denominator))), "f")
+
+
+def read_text(text: Any) -> Fraction:
+    return syntax.number(text, "a number")
+
+
+def as_checker_reads(value: Any) -> Any:
+    return syntax.load(json.dumps(value).encode())
+
+
+class _Filling(Findings):
+    def __init__(self, digits: int) -> None:
+        super().__init__()
+        self.digits = digits
+
+    def stated(self, proof: Proof, key: str, computed: syntax.Range) -> syntax.Range:
+        low, high = computed
+        if low == high and low.denominator.bit_length() < syntax.MAX_DIGITS:
+            proof[key] = [exact_text(low)] * 2
+        else:
+            proof[key] = [decimal_text(low, self.digits, -1), decimal_text(high, self.digits, 1)]
+        return super().stated(proof, key, computed)
+
+
+class Drafter:
+    """One market as the checker sees it, and the proofs that have passed so far."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.document = to_document(market)
+        try:
+            self.game = read_game(as_checker_reads(self.document))
+        except syntax.MalformedError as error:
+            raise UndecidedError(f"the market is too large to check: {error}") from None
+        self.objection = "no proof was drafted"
+        self._findings: dict[int, tuple[Proof, Findings]] = {}
+
+    def bits(self, digits: int) -> int:
+        """Enough fixed-point precision for this many digits, however far the money is from 1."""
+        book = book_of(self.market)
+        money = np.concatenate([book.amounts, book.budgets[np.isfinite(book.budgets)], [1.0]])
+        return math.ceil(3.33 * digits + 2 * (math.log2(money.max()) - math.log2(money.min()))) + 80
+
+    def attempt(self, draft: Proof, digits: int = 20) -> Proof | None:
+        """The finished proof, or None with the reason in `objection`."""
+        keys = {"welfare": ["value"], "extreme": []}.get(draft["type"], ["revenue", "liquid_welfare"])
+        findings = _Filling(digits)
+        try:
+            proof = as_checker_reads(draft | dict.fromkeys(keys))
+            PROVERS[proof["type"]](self.game, proof, findings)
+        except (syntax.RefutedError, syntax.MalformedError) as error:
+            self.objection = str(error)
+            return None
+        self._findings[id(proof)] = proof, findings
+        return proof
+
+    def insist(self, draft: Proof, digits: int = 20) -> Proof:
+        if (proof := self.attempt(draft, digits)) is None:
+            raise UndecidedError(f"the checker did not accept the {draft['type']} proof: {self.objection}")
+        return proof
+
+    def findings(self, proofs: list[Proof]) -> Findings:
+        together = Findings()
+        for _, part in (self._findings[id(proof)] for proof in proofs):
+            together.sentences += part.sentences
+            for quantity, bounds in part.known.items():
+                together.learn(quantity, *bounds)
+        return together

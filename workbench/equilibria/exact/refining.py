@@ -1,0 +1,157 @@
+"""An equilibrium to any precision: residuals in mpmath, corrections from the float Jacobian."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import numpy as np
+from scipy import linalg
+
+from workbench.clock import Clock
+from workbench.equilibria.newton import is_small, linear_step, log_jacobian
+from workbench.errors import UndecidedError
+from workbench.market.book import Indices
+from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.numbers import Floats
+from workbench.payments import floats, generic
+
+NEAR = 1e-9
+
+
+@dataclass(frozen=True)
+class Chart:
+    """On a continuum: solve `equations` for `unknowns`, with `pinned` parameters given and the rest at 1."""
+
+    equations: Indices
+    unknowns: Indices
+    pinned: dict[int, Callable[[Any], Any]]  # from an mpmath context to the value
+
+
+def to_fraction(value: Any) -> Fraction:
+    sign, mantissa, exponent, _ = value._mpf_
+    return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+
+
+class Refiner:
+    """Holds its own mpmath context, so the caller's settings are never touched."""
+
+    def __init__(
+        self,
+        market: Market,
+        theta: Floats,
+        second: bool,
+        clock: Clock,
+        chart: Chart | None = None,
+        spare: Fraction = Fraction(0),
+    ) -> None:
+        """With `spare`, that share of each budget is held back."""
+        self.market, self.second, self._clock, self._chart = market, second, clock, chart
+        self.context = mpmath.MPContext()
+        self._budgets = [budget if budget == math.inf else budget * (1 - spare) for budget in market.budgets]
+        self._book = replace(book_of(market), budgets=book_of(market).budgets * float(1 - spare))
+        self._theta = [self.context.mpf(x) for x in theta.tolist()]
+        self._reached = 0
+
+    def parameters(self, bits: int) -> list[Any]:
+        """With a residual below 2^-bits. Precision rises in stages, as each step gains about 40 bits."""
+        while self._reached < bits:
+            goal = min(bits, 2 * self._reached + 1000)
+            self._converge(goal)
+            self._reached = goal
+        return self._theta
+
+    def _converge(self, bits: int) -> None:
+        mp, chart = self.context, self._chart
+        mp.prec = bits + 64
+
+        def convert(value: Any) -> Any:
+            return mp.inf if isinstance(value, float) else mp.mpf(value.numerator) / value.denominator
+
+        goods = [[(buyer, convert(bid)) for buyer, bid in good] for good in ranked_bids(self.market)]
+        budgets, theta = list(map(convert, self._budgets)), list(self._theta)
+        for buyer, value in chart.pinned.items() if chart else ():
+            theta[buyer] = value(mp)
+        best, idle = mp.inf, 0
+        while True:
+            self._clock.check("refining the equilibrium")
+            loads = [
+                cost / budget
+                for cost, budget in zip(generic.costs(goods, theta, self.second), budgets, strict=True)
+            ]
+            active = np.array([load > 1 for load in loads])
+            if chart:
+                gaps = [1 - theta[i] * loads[i] for i in chart.equations]
+            else:
+                gaps = [1 / (t * max(load, 1)) - 1 for t, load in zip(theta, loads, strict=True)]
+            size = max(map(abs, gaps), default=0)
+            if size < mp.ldexp(1, -bits):
+                self._theta = theta
+                return
+            best, idle = (size, 0) if size < best / 16 else (best, idle + 1)
+            if idle > 6 or size > 1:
+                raise UndecidedError("refinement does not converge, so the Jacobian is singular or nearly so")
+            step = self._step(np.array(theta, float), active, np.array([gap / size for gap in gaps], float))
+            theta = [t * (1 + size * x) for t, x in zip(theta, step.tolist(), strict=True)]
+            if not chart:
+                theta = [t if throttled else mp.one for t, throttled in zip(theta, active, strict=True)]
+
+    def _step(self, theta: Floats, active: Any, gaps: Floats) -> Floats:
+        cost = floats.costs(self._book, theta, self.second)
+        if self._chart is None:
+            return linear_step(self._book, theta, cost, active, gaps, self.second)
+        rows = np.isin(np.arange(len(theta)), self._chart.equations)
+        jacobian = log_jacobian(self._book, theta, cost, rows, self.second)[:, self._chart.unknowns]
+        step = np.zeros(len(theta))
+        step[self._chart.unknowns] = linalg.lstsq(jacobian, gaps)[0]
+        return step
+
+
+def charts(market: Market, theta: Floats, second: bool) -> list[Chart | None]:
+    """Ways to pin down an equilibrium near θ. None stands for the plain conditions."""
+    book = book_of(market)
+    cost = floats.costs(book, theta, second)
+    binding, free = theta * cost > (1 - NEAR) * book.budgets, np.flatnonzero(theta < 1 - NEAR)
+    if not is_small(book) or not binding.any():
+        return [None]
+    jacobian = log_jacobian(book, theta, cost, binding, second)
+    if linalg.svdvals(jacobian[:, binding])[-1] > 1e-7:
+        return [None]
+    rows, columns = np.zeros((2, 0), int)
+    if len(free):
+        _, triangle, columns = linalg.qr(jacobian[:, free], pivoting=True)
+        columns = columns[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-7)]
+        rows = linalg.qr(jacobian[:, free[columns]].T, pivoting=True)[2][: len(columns)]
+    equations, unknowns = np.sort(np.flatnonzero(binding)[rows]), free[columns]
+    others = np.setdiff1d(np.arange(len(theta)), unknowns).tolist()
+    pins = (_surd_pin, _rational_pin)
+    return [*(Chart(equations, unknowns, {i: pin(float(theta[i])) for i in others}) for pin in pins), None]
+
+
+def simplest_near(value: float, tolerance: float) -> Fraction:
+    """A fraction with a small denominator, within a relative tolerance."""
+    exact, limit = Fraction(value), 10
+    while abs((near := exact.limit_denominator(limit)) - exact) > tolerance * abs(value):
+        limit *= 10
+    return near
+
+
+def _rational_pin(value: float) -> Callable[[Any], Any]:
+    near = Fraction(1) if value >= 1 - NEAR else simplest_near(value, 1e-10)
+    return lambda mp: mp.mpf(near.numerator) / near.denominator
+
+
+def _surd_pin(value: float) -> Callable[[Any], Any]:
+    """A small quadratic irrational if one is very near, as at the best point of many a continuum."""
+    if simplest_near(value, 1e-7).denominator > 100:
+        for a in range(1, 33):
+            for b in sorted(range(-32, 33), key=abs):
+                c = -round(a * value * value + b * value)
+                slope = 2 * a * value + b
+                if c and abs(a * value * value + b * value + c) < 2e-8 * value * abs(slope):
+                    return lambda mp: (math.copysign(1, slope) * mp.sqrt(b * b - 4 * a * c) - b) / (2 * a)
+    return _rational_pin(value)
