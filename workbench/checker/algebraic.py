@@ -104,7 +104,11 @@ def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Ran
     if not isinstance(value, dict):
         rational = number(value, f"the parameter of {who}")
         return rational, (rational, rational)
-    record(value, f"the parameter of {who}", "minimal_polynomial interval irreducible field numerator scale")
+    record(
+        value,
+        f"the parameter of {who}",
+        "minimal_polynomial interval irreducible field numerator scale horner",
+    )
     field = fields[index(value["field"], '"field"', len(fields))]
     top, (scale, *_) = (
         read_polynomial(value["numerator"], "a numerator"),
@@ -117,15 +121,19 @@ def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Ran
     )
     require(isolates(minimal, stated), f"the interval of {who} does not isolate one root")
     check_minimal(minimal, value["irreducible"], f"the minimal polynomial of {who}")
-    width = max(len(top), len(field.power(1)))
-    afford(
-        (len(minimal) * width) ** 2 // 8, len(minimal) * height([scale, *top, *field.power(1)]), "the algebra"
-    )
+    # Horner's rule, from stated partial sums: computing them here would take far longer.
     element = Element(field, top, scale, 1)
-    total: Any = minimal[0]
-    for coefficient in minimal[1:]:
-        total = element * total + coefficient
-    require(total.is_zero(), f"the parameter of {who} is not a root of its minimal polynomial")
+    previous: Any = minimal[0]
+    sums: list[Any] = [
+        Element(field, read_polynomial(entry, "a partial sum"), 1, 1)
+        for entry in array(value["horner"], '"horner"', len(minimal) - 2)
+    ]
+    for coefficient, total in zip(minimal[1:], [*sums, Fraction(0)], strict=True):
+        require(
+            (element * previous + coefficient + total * -1).is_zero(),
+            f"the parameter of {who} is not shown to be a root",
+        )
+        previous = total
     return element, bounds
 
 

@@ -21,7 +21,10 @@ from workbench.cli.running import (
 from workbench.clock import Clock
 from workbench.errors import InputError
 
-_CLAIMS = "welfare, box, first-price-poa, second-price-poa, pacing-over-throttling, throttling-over-pacing or revenue-spread."
+_CLAIMS = (
+    "welfare, box, first-price-poa, second-price-poa, pacing-over-throttling, "
+    "throttling-over-pacing or revenue-spread."
+)
 
 
 @command

@@ -4,21 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import fmpz_poly
+from flint import fmpq_poly, fmpz_poly
 from scipy import sparse
 
 from workbench.checker.syntax import MAX_DEGREE
 from workbench.clock import Clock, progress
+from workbench.equilibria.exact.conjugates import (
+    MAX_UNKNOWNS,
+    Field,
+    Member,
+    budget_equations,
+    field_by_conjugates,
+)
 from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
 from workbench.equilibria.exact.polynomials import (
+    horner_steps,
     irreducibility_witness,
     isolating_interval,
     listed,
-    minimal_polynomial,
+    resultant,
     vanishing_factor,
 )
 from workbench.equilibria.exact.refining import NEAR, Refiner, charts, simplest_near, to_fraction
@@ -28,6 +37,7 @@ from workbench.market.market import Market, book_of, ranked_bids
 from workbench.market.numbers import Floats
 from workbench.payments import floats
 
+_LOW_DEGREE = 8
 _DEGREES = (2, 4, 8, 12, 18, 26, 36, 50, 70, 100, 140, MAX_DEGREE)
 Number = Callable[[int], Any]  # from a number of bits to an mpmath value
 
@@ -118,7 +128,9 @@ class _Recognizer:
         draft = rational_draft([known.get(i, Fraction(0)) for i in range(len(values))], second, 0)
         self._digits = bits // 4
         for block in _blocks(market, known, binding):
-            field, entries = self._field(block)
+            field, entries = self._written(
+                block, self._field(block, [known.get(i, x) for i, x in enumerate(values)])
+            )
             for buyer, entry in zip(block, entries, strict=True):
                 draft["parameters"][buyer] = (
                     entry if isinstance(entry, str) else entry | {"field": len(draft["fields"])}
@@ -126,36 +138,44 @@ class _Recognizer:
             draft["fields"].append(field)
         return draft, 2 * self._digits
 
-    def _combination(self, weights: dict[int, int]) -> Number:
-        """Their weighted mean, which stays inside (0, 1)."""
-        return lambda bits: (
-            sum(w * self._refiner.parameters(bits)[i] for i, w in weights.items()) / sum(weights.values())
-        )
+    def _combination(self, block: list[int], weights: list[int]) -> Number:
+        """The weighted mean of the block's parameters, which stays inside (0, 1)."""
 
-    def _field(self, block: list[int]) -> tuple[dict[str, Any], list[Any]]:
-        weights = {block[-1]: 1}
+        def mean(bits: int) -> Any:
+            theta = self._refiner.parameters(bits)
+            return sum(w * theta[i] for i, w in zip(block, weights, strict=True)) / sum(weights)
+
+        return mean
+
+    def _field(self, block: list[int], values: list[Fraction]) -> Field:
+        """LLL is quickest for low degrees, and needs no equations. For high ones conjugates are."""
+        if self._max_degree > _LOW_DEGREE and 3 < len(block) <= MAX_UNKNOWNS and self._refiner.chart is None:
+            equations = budget_equations(self._refiner.market, values, block, self._refiner.second)
+            with suppress(UndecidedError):
+                return self._field_by_relations(block, _LOW_DEGREE)
+            if found := field_by_conjugates(equations, [values[i] for i in block], self._clock):
+                return found
+        return self._field_by_relations(block, self._max_degree)
+
+    def _field_by_relations(self, block: list[int], max_degree: int) -> Field:
+        weights = [0] * (len(block) - 1) + [1]
         for attempt in range(2 * len(block)):
-            generator = self._combination(weights)
-            f = self._minimal_polynomial(generator, len(block))
+            generator = self._combination(block, weights)
+            f = self._minimal_polynomial(generator, len(block), max_degree)
             progress("a parameter has degree %d", f.degree())
-            quotients = []
-            for buyer in block:
-                found = (
-                    (fmpz_poly([0, 1]) * f.derivative(), 1)
-                    if list(weights) == [buyer]
-                    else self._express(buyer, generator, f, len(block))
-                )
-                if found is None:  # the field is too small for this parameter
-                    weights[buyer] = weights.get(buyer, 0) + attempt + 1
+            members = []
+            for position, buyer in enumerate(block):
+                if (found := self._express(buyer, generator, f, len(block))) is None:
+                    weights[position] += attempt + 1  # the field is too small for this parameter
                     break
-                quotients.append(found)
+                members.append(found)
             else:
-                return self._written(block, generator, f, quotients)
+                return Field(weights, f, members)
         raise UndecidedError("the parameters were not found in one number field")
 
-    def _minimal_polynomial(self, number: Number, unknowns: int) -> fmpz_poly:
+    def _minimal_polynomial(self, number: Number, unknowns: int, max_degree: int) -> fmpz_poly:
         # Multilinear equations have at most unknowns! isolated roots; a pinned surd may double that.
-        most = min(self._max_degree, 2 * math.factorial(min(unknowns, 8)))
+        most = min(max_degree, 2 * math.factorial(min(unknowns, 8)))
         searches = {
             degree: RelationSearch(degree + 1) for degree in (*(d for d in _DEGREES if d < most), most)
         }
@@ -185,9 +205,7 @@ class _Recognizer:
         """A generous guess, in bits."""
         return 40 + 3 * min(unknowns, 10) * self._input_bits
 
-    def _express(
-        self, buyer: int, generator: Number, f: fmpz_poly, unknowns: int
-    ) -> tuple[fmpz_poly, int] | None:
+    def _express(self, buyer: int, generator: Number, f: fmpz_poly, unknowns: int) -> Member | None:
         """P and s with θ = P(α)/(s·f'(α)). Over f' the coefficients are about as short as those of f."""
         degree, slope = f.degree(), listed(f.derivative())
         search = RelationSearch(degree + 1)
@@ -199,23 +217,23 @@ class _Recognizer:
             values = [*(x**k for k in range(degree)), -theta * x.context.polyval(slope, x)]
             if (relation := search.advance(values, bits, self._clock)) and relation[-1]:
                 sign = 1 if relation[-1] > 0 else -1
-                return sign * fmpz_poly(relation[:-1]), sign * relation[-1]
+                return Member(sign * fmpz_poly(relation[:-1]), sign * relation[-1])
             bits += bits // 5
         return None
 
-    def _written(
-        self, block: list[int], generator: Number, f: fmpz_poly, quotients: list[Any]
-    ) -> tuple[dict[str, Any], list[Any]]:
+    def _written(self, block: list[int], found: Field) -> tuple[dict[str, Any], list[Any]]:
+        weights, f, members = found
         # Evaluating P/f' cancels digits: at most as many as the polynomials' own coefficients have.
-        digits = 200 + max(f.height_bits(), *(top.height_bits() for top, _ in quotients))
+        digits = 200 + max(f.height_bits(), *(member.top.height_bits() for member in members))
         self._digits = max(self._digits, digits)
-        root = to_fraction(generator(4 * digits))
+        root = to_fraction(self._combination(block, weights)(4 * digits))
         values = self._refiner.parameters(4 * digits)
+        inverse = fmpq_poly(f.derivative()).xgcd(fmpq_poly(f))[1]
         entries: list[Any] = []
-        for buyer, (top, scale) in zip(block, quotients, strict=True):
+        for buyer, (top, scale, annihilator) in zip(block, members, strict=True):
             self._clock.check("computing minimal polynomials")
             value = to_fraction(values[buyer])
-            minimal = minimal_polynomial(f, top, scale * f.derivative(), value)
+            minimal = vanishing_factor(annihilator or resultant(f, top, scale * f.derivative()), value)
             if minimal.degree() == 1:
                 entries.append(exact_text(Fraction(-int(minimal[0]), int(minimal[1]))))
                 continue
@@ -227,6 +245,9 @@ class _Recognizer:
                     "irreducible": witness | {"factors": list(map(_texts, witness["factors"]))},
                     "numerator": _texts(listed(top)),
                     "scale": exact_text(scale),
+                    "horner": [
+                        _texts(listed(step)) for step in horner_steps(minimal, f, inverse * top / scale)
+                    ],
                 }
             )
         width = root / 10**digits

@@ -19,12 +19,12 @@ def allocate(market: Market, multipliers: list[Fraction], second: bool) -> Any:
     """Each bid's share, by a maximum flow of money from goods to their top bidders."""
     left: list[Any] = list(market.budgets)
     prices, leaders, position = [], [], 0
-    for good in ranked_bids(market):
-        paced = [multipliers[buyer] * bid for buyer, bid in good]
+    for bids in ranked_bids(market):
+        paced = [multipliers[buyer] * bid for buyer, bid in bids]
         best = sorted([*paced, Fraction(0), Fraction(0)], reverse=True)
         prices.append(best[second])
-        leaders.append({buyer: position + k for k, (buyer, _) in enumerate(good) if paced[k] == best[0]})
-        position += len(good)
+        leaders.append({buyer: position + k for k, (buyer, _) in enumerate(bids) if paced[k] == best[0]})
+        position += len(bids)
     unsold = list(prices)
     paid: list[dict[int, Fraction]] = [defaultdict(Fraction) for _ in left]
 

@@ -27,18 +27,33 @@ def vanishing_factor(f: fmpz_poly, root: Fraction) -> fmpz_poly:
     def distance(g: fmpz_poly) -> Any:
         return abs(g(x)) / (abs(g.derivative()(x)) or fmpq(1, 2))
 
-    return min((g for g, _ in f.factor()[1]), key=distance)
+    factors = [g for g, _ in f.factor()[1]]
+    return factors[0] if len(factors) == 1 else min(factors, key=distance)
 
 
-def minimal_polynomial(field: fmpz_poly, top: fmpz_poly, bottom: fmpz_poly, value: Fraction) -> fmpz_poly:
-    """Of top(α)/bottom(α) ≈ value: a factor of the resultant in x of `field` and y·bottom − top."""
+def resultant(field: fmpz_poly, top: fmpz_poly, bottom: fmpz_poly) -> fmpz_poly:
+    """The polynomial whose roots are top(α)/bottom(α) for the roots α of `field`, by interpolation."""
     degree, width = field.degree(), max(top.degree(), bottom.degree())
     samples = []
     for y in range(degree + 1):
         g = y * bottom - top
         samples.append([field.resultant(g) * field.leading_coefficient() ** (width - g.degree()) if g else 0])
     powers = fmpq_mat([[y**k for k in range(degree + 1)] for y in range(degree + 1)])
-    return vanishing_factor(fmpq_poly(powers.solve(fmpq_mat(samples)).entries()).numer(), value)
+    return fmpq_poly(powers.solve(fmpq_mat(samples)).entries()).numer()
+
+
+def horner_steps(minimal: fmpz_poly, field: fmpz_poly, theta: fmpq_poly) -> list[fmpz_poly]:
+    """The partial sums of Horner's rule for `minimal` at θ(α), each times f'(α).
+
+    They are algebraic integers, so these numerators have short integer coefficients.
+    """
+    modulus, slope = fmpq_poly(field), fmpq_poly(field.derivative())
+    theta %= modulus
+    leading, *middle, _ = listed(minimal)
+    steps = [leading * slope]
+    for coefficient in middle:
+        steps.append(steps[-1] * theta % modulus + coefficient * slope)
+    return [step.numer() for step in steps[1:]]
 
 
 def isolating_interval(f: list[int], value: Fraction, most_digits: int) -> list[str]:

@@ -50,7 +50,7 @@ class Refiner:
         spare: Fraction = Fraction(0),
     ) -> None:
         """With `spare`, that share of each budget is held back."""
-        self.market, self.second, self._clock, self._chart = market, second, clock, chart
+        self.market, self.second, self._clock, self.chart = market, second, clock, chart
         self.context = mpmath.MPContext()
         self._budgets = [budget if budget == math.inf else budget * (1 - spare) for budget in market.budgets]
         self._book = replace(book_of(market), budgets=book_of(market).budgets * float(1 - spare))
@@ -66,7 +66,7 @@ class Refiner:
         return self._theta
 
     def _converge(self, bits: int) -> None:
-        mp, chart = self.context, self._chart
+        mp, chart = self.context, self.chart
         mp.prec = bits + 64
 
         def convert(value: Any) -> Any:
@@ -102,12 +102,12 @@ class Refiner:
 
     def _step(self, theta: Floats, active: Any, gaps: Floats) -> Floats:
         cost = floats.costs(self._book, theta, self.second)
-        if self._chart is None:
+        if self.chart is None:
             return linear_step(self._book, theta, cost, active, gaps, self.second)
-        rows = np.isin(np.arange(len(theta)), self._chart.equations)
-        jacobian = log_jacobian(self._book, theta, cost, rows, self.second)[:, self._chart.unknowns]
+        rows = np.isin(np.arange(len(theta)), self.chart.equations)
+        jacobian = log_jacobian(self._book, theta, cost, rows, self.second)[:, self.chart.unknowns]
         step = np.zeros(len(theta))
-        step[self._chart.unknowns] = linalg.lstsq(jacobian, gaps)[0]
+        step[self.chart.unknowns] = linalg.lstsq(jacobian, gaps)[0]
         return step
 
 

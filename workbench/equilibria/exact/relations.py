@@ -18,7 +18,7 @@ class RelationSearch:
         self._size, self.bits = size, 0
 
     def advance(self, values: Sequence[Any], bits: int, clock: Clock) -> list[int] | None:
-        """Small integers c with Σ c·value = 0. The mpmath values need `bits` + MARGIN bits after the point."""
+        """Small integers c with Σ c·value = 0. The values need `bits` + MARGIN bits after the point."""
         mp = values[0].context
         column = fmpz_mat([[int(mp.ldexp(value, bits + MARGIN))] for value in values])
         while True:
@@ -33,7 +33,7 @@ class RelationSearch:
             shift = bits + MARGIN - self.bits
             # Only the leading bits of a reduced basis matter for the next reduction.
             drop = max(0, height - 60 - self._size)
-            leading = fmpz_mat(
+            leading: Any = fmpz_mat(
                 [[c >> drop for c in (*row, r >> shift)] for row, r in zip(rows, residuals, strict=True)]
             )
             self._basis = leading.lll(transform=True, delta=0.9)[1] * self._basis

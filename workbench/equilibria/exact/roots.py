@@ -10,7 +10,7 @@ from flint import ctx, fmpq_poly, fmpz_poly
 
 from workbench.checker.polynomials import read_polynomial
 from workbench.equilibria.exact.drafting import decimal_text, read_text
-from workbench.equilibria.exact.polynomials import listed, minimal_polynomial, to_fmpq
+from workbench.equilibria.exact.polynomials import listed, resultant, to_fmpq, vanishing_factor
 from workbench.equilibria.exact.refining import to_fraction
 
 
@@ -59,7 +59,8 @@ def sympy_root(f: fmpz_poly, near: Fraction) -> Any:
                 return root
     # sympy numbers real roots from the left. flint orders them too, and far faster.
     with ctx.workprec(200):
-        distances = [abs(z.real - to_fmpq(near)).mid() for z, _ in f.complex_roots() if z.imag == 0]
+        roots: Any = f.complex_roots()
+        distances = [abs(z.real - to_fmpq(near)).mid() for z, _ in roots if z.imag == 0]
     return sympy.CRootOf(polynomial, distances.index(min(distances)))
 
 
@@ -107,4 +108,4 @@ def residue_to_sympy(number: Residue, root: Fraction) -> Any:
         return sympy.Rational(int(top[0]), int(bottom))
     value = number.value(to_fmpq(refined_root(field, root, top.height_bits() + 100)))
     near = read_text(decimal_text(Fraction(int(value.p), int(value.q)), 100 + field.height_bits()))
-    return sympy_root(minimal_polynomial(field, top, fmpz_poly([bottom]), near), near)
+    return sympy_root(vanishing_factor(resultant(field, top, fmpz_poly([bottom])), near), near)
