@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.proving import Prover, Strength
-from workbench.clock import Clock
+from workbench.clock import Clock, progress
 from workbench.equilibria.exact.drafting import Proof
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.solving import solve_within
@@ -99,6 +99,10 @@ class Dossier:
         """What is rigorously known about the other second-price equilibria."""
         if _key(result)[:2] != ("second", "throttling") or result.objective == "any":
             return []
+        if result._proof is not None:
+            progress("replaying the branch and bound in exact arithmetic")
+            if proof := self._prover.attempt(result._proof.draft(self._prover.bits(20))):
+                return [proof]
         with suppress(UndecidedError):
             return [self._box]
         return []

@@ -19,7 +19,7 @@ from workbench.checker.verdict import FORMAT, VERSION
 from workbench.clock import Clock
 from workbench.equilibria.exact.algebraic import exact_proof
 from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
-from workbench.equilibria.exact.enclosing import enclosure_proof
+from workbench.equilibria.exact.enclosing import QUICK_BIDS, enclosure_proof, existence_proof
 from workbench.equilibria.pacing import exact_pacing
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.squeeze import squeeze
@@ -30,7 +30,6 @@ from workbench.market.numbers import Floats, from_float
 from workbench.payments.outcome import read_delta
 
 MAX_DIGITS = 20_000
-_QUICK_DEGREE, _QUICK_BUYERS, _QUICK_BIDS = 8, 30, 200_000
 
 
 @dataclass(frozen=True)
@@ -76,19 +75,11 @@ class Prover(Drafter):
                 f"{error}. {self._what_can_be_had(theta, second, strength, clock)}"
             ) from None
         with suppress(UndecidedError):
-            return self.existence(theta, second, clock)
+            return existence_proof(self, theta, second, clock)
         return approximate_proof(self, theta, second, Fraction(1, 10**9), clock.with_grace(3.0))
 
-    def existence(self, theta: Floats, second: bool, clock: Clock) -> Proof:
-        """An exact proof if that is quick, or else an enclosure."""
-        large = self.market.n_bids > _QUICK_BIDS
-        if np.count_nonzero(theta < 1) <= _QUICK_BUYERS and self.market.n_bids <= 2000:
-            with suppress(UndecidedError):
-                return exact_proof(self, theta, second, clock.share(0.3, at_most=2.0), _QUICK_DEGREE)
-        return enclosure_proof(self, theta, second, 8 if large else 30, clock.share(0.8, at_least=1.0))
-
     def _what_can_be_had(self, theta: Floats, second: bool, strength: Strength, clock: Clock) -> str:
-        if strength.exact and self.market.n_bids <= _QUICK_BIDS:
+        if strength.exact and self.market.n_bids <= QUICK_BIDS:
             with suppress(UndecidedError):
                 enclosure_proof(self, theta, second, 9, clock.share(at_least=1.5, at_most=1.5))
                 return "An enclosure (--digits N) can be had, and so can --delta D"

@@ -27,10 +27,7 @@ def times(a: Pair, b: Pair, bits: int) -> Pair:
 
 
 class Scaled:
-    """A game in fixed point: probabilities and money both count units of 2^-bits.
-
-    A budget of zero marks a bystander, whose parameter lies in the box but has no condition.
-    """
+    """A game in fixed point: probabilities and money both count units of 2^-bits."""
 
     def __init__(self, game: Game, bits: Any) -> None:
         self.game, self.bits = game, index(bits, '"bits"', MAX_BITS + 1, 1)
@@ -75,8 +72,8 @@ class Scaled:
         """Bounds on min(1, B/c) over the box."""
         one, image = self.one, []
         for budget, (least, most) in zip(self.budgets, self.costs(box, second), strict=True):
-            if budget is None or budget == (0, 0):
-                image.append((one if budget is None else 0, one))
+            if budget is None:
+                image.append((one, one))
             else:
                 low = one if most <= budget[0] else budget[0] * one // most
                 image.append((low, one if least <= budget[1] else -(-budget[1] * one // least)))

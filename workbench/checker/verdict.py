@@ -4,6 +4,7 @@ import sys
 from typing import Any
 
 from workbench.checker.allocations import prove_pacing, prove_welfare
+from workbench.checker.branching import prove_extreme
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
 from workbench.checker.syntax import (
@@ -24,6 +25,7 @@ PROVERS = {
     "enclosure": prove_enclosure,
     "approximate": prove_approximate,
     "box": prove_box,
+    "extreme": prove_extreme,
     "pacing": prove_pacing,
     "welfare": prove_welfare,
 }

@@ -10,6 +10,8 @@ import numpy as np
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
 
+CLOSED = 1e-6  # the largest relative gap that `proved` and `solver` allow
+
 
 @dataclass(frozen=True, eq=False)
 class Result:

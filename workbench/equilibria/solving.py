@@ -100,7 +100,7 @@ def solve_within(
 
     found = extreme_equilibrium(market, second, Objective.named(objective), clock, solver, seed)
     result = throttling_result(market, auction, found.theta)
-    return result._bounded(objective, found.bound, found.optimality, found.proof)
+    return result._bounded(objective, found.bound, found.optimality, found.tree)
 
 
 def throttling_result(market: Market, auction: str, theta: Floats) -> Equilibrium:

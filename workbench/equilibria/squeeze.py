@@ -44,7 +44,7 @@ def squeeze(book: Book, second: bool, clock: Clock) -> Box:
     return Box(low, high, passes)
 
 
-def value_range(book: Book, box: Box, second_price_revenue: bool) -> tuple[float, float]:
+def value_range(book: Book, box: Box, second_price_revenue: bool, slack: float) -> tuple[float, float]:
     """Bounds on second-price revenue, or else on liquid welfare, over the equilibria in a box.
 
     At an equilibrium a buyer spends min(B, c). Her liquid welfare is the same with first-price costs, in
@@ -52,7 +52,7 @@ def value_range(book: Book, box: Box, second_price_revenue: bool) -> tuple[float
     """
     if book.max_depth <= second_price_revenue:  # nobody ever pays
         return 0.0, 0.0
-    least, most = cost_bounds(book, box.low, box.high, second_price_revenue, rounding_slack(book))
+    least, most = cost_bounds(book, box.low, box.high, second_price_revenue, slack)
     lower = math.fsum(np.where(box.high < 1, book.budgets, np.minimum(least, book.budgets)).tolist())
     upper = math.fsum(np.minimum(most, book.budgets).tolist())
     return lower * (1 - 4 * ULP), upper * (1 + 4 * ULP)

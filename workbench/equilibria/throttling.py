@@ -14,6 +14,8 @@ from workbench.market.book import Book
 from workbench.market.numbers import Floats
 from workbench.payments import floats
 
+_MATRIX_BIDS = 500
+
 
 def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> Floats:
     """Parameters with a relative residual of at most TOLERANCE."""
@@ -54,4 +56,14 @@ def settle(book: Book, start: Floats, second: bool, clock: Clock, effort: int = 
 
 
 def _cost_function(book: Book, second: bool) -> Callable[[Floats], Floats]:
-    return lambda theta: floats.costs(book, theta, second)
+    if not second or book.max_depth != 2 or book.n_bids < _MATRIX_BIDS:
+        return lambda theta: floats.costs(book, theta, second)
+    from scipy import sparse
+
+    # With two bids a good the costs are linear in θ, with one entry for each pair of buyers. Best
+    # responses are then nonexpansive in log θ, so damped iteration cannot cycle.
+    top = book.starts[:-1][book.depths == 2]
+    matrix = sparse.csr_array(
+        (book.amounts[top + 1], (book.bidders[top], book.bidders[top + 1])), (book.n_buyers,) * 2
+    )
+    return lambda theta: matrix @ theta

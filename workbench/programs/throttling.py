@@ -150,3 +150,11 @@ def _capped(model: Any, buyer: int, value: _Term, budget: float) -> Any:
     model.conditions.add(filled >= full)
     model.conditions.add(full >= model.throttled[buyer])
     return budget * filled
+
+
+def require_value(model: Any, objective: Objective, value: float) -> None:
+    """Tells the solver that an equilibrium with this value is known, with room for its tolerances."""
+    if model.objective.polynomial_degree() != 0:
+        model.conditions.add(
+            objective.sign * model.objective.expr >= (objective.sign - 1e-5) * value / model.unit
+        )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
@@ -22,8 +23,23 @@ from workbench.market.numbers import Floats
 from workbench.payments import floats
 from workbench.payments.bounds import cost_bounds
 
+QUICK_BIDS = 200_000
+_QUICK_DEGREE, _QUICK_BUYERS = 8, 30
 _FLOAT_DIGITS = 10  # up to this many, floats give the centre
 _QUICK_KRAWCZYK = 150  # throttled buyers; its matrix has their number squared
+
+
+def existence_proof(
+    drafter: Drafter, theta: Floats, second: bool, clock: Clock, exact_first: bool = True
+) -> Proof:
+    """An exact proof if that is wanted and quick, or else an enclosure."""
+    n_bids = drafter.market.n_bids
+    if exact_first and np.count_nonzero(theta < 1) <= _QUICK_BUYERS and n_bids <= 2000:
+        with suppress(UndecidedError):
+            return exact_proof(drafter, theta, second, clock.share(0.3, at_most=2.0), _QUICK_DEGREE)
+    return enclosure_proof(
+        drafter, theta, second, 8 if n_bids > QUICK_BIDS else 30, clock.share(0.8, at_least=1.0)
+    )
 
 
 def enclosure_proof(drafter: Drafter, theta: Floats, second: bool, digits: int, clock: Clock) -> Proof:

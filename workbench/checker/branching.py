@@ -1,0 +1,116 @@
+"""Proofs that bound revenue or liquid welfare over all second-price equilibria, by branch and bound."""
+
+from fractions import Fraction
+from typing import Any
+
+from workbench.checker.boxes import Box, Pair, Scaled, intersect
+from workbench.checker.findings import Findings
+from workbench.checker.game import Game
+from workbench.checker.slopes import Expansion, cost_slopes
+from workbench.checker.syntax import array, choice, expect, index, number, record, require, spoken
+from workbench.checker.throttling import squeezed
+
+_ARGUMENTS = {"squeeze": 1, "below": 2, "above": 2, "newton": 3, "close": 0, "lagrange": 3}
+
+
+def prove_extreme(game: Game, proof: dict[str, Any], findings: Findings) -> None:
+    """Parts share only buyers who always take part and never reach their budget, so their bounds add up."""
+    record(proof, "an extreme proof", "type objective bits passes parts")
+    objective = choice(
+        proof["objective"], '"objective"', ("max-revenue", "min-revenue", "max-welfare", "min-welfare")
+    )
+    upper, revenue = objective.startswith("max"), objective.endswith("revenue")
+    scaled = Scaled(game, proof["bits"])
+    box = squeezed(scaled, proof["passes"])
+    limits = zip(scaled.budgets, scaled.costs(box, revenue), strict=True)
+    shared = [budget is None or cost[1] <= budget[0] for budget, cost in limits]
+    parts = [record(part, "a part", "goods bound steps") for part in array(proof["parts"], '"parts"')]
+    goods = [[index(j, "a good", len(game.goods)) for j in array(part["goods"], '"goods"')] for part in parts]
+    require(
+        sorted(j for listed in goods for j in listed) == list(range(len(game.goods))),
+        "each good must be in one part",
+    )
+    seen: set[int] = set()
+    total = Fraction(0)
+    for part, listed in zip(parts, goods, strict=True):
+        members = sorted({i for j in listed for i, _ in game.goods[j]})
+        require(
+            all(shared[i] or i not in seen for i in members), "two parts share a buyer whose budget matters"
+        )
+        seen.update(members)
+        local = {i: k for k, i in enumerate(members)}
+        smaller = Game(
+            [[(local[i], bid) for i, bid in game.goods[j]] for j in listed],
+            [None if shared[i] else game.budgets[i] for i in members],
+            [game.names[i] for i in members],
+        )
+        start = [(scaled.one, scaled.one) if shared[i] else box[i] for i in members]
+        bound = number(part["bound"], '"bound"')
+        _replay(Scaled(smaller, scaled.bits), start, array(part["steps"], '"steps"'), revenue, upper, bound)
+        total += bound
+    findings.learn(
+        "second_price_" + objective.replace("-", "_"), None if upper else total, total if upper else None
+    )
+    words = (
+        f"{'revenue' if revenue else 'liquid welfare'} {'above' if upper else 'below'} {spoken(total, upper)}"
+    )
+    findings.sentences.append(f"No second-price throttling equilibrium has {words}.")
+
+
+def _replay(
+    scaled: Scaled, start: Box, steps: list[Any], revenue: bool, upper: bool, bound: Fraction
+) -> None:
+    """Every step works on the last open box. None stands for a box with no equilibrium."""
+    open_boxes: list[Box | None] = [start]
+    for position, step in enumerate(steps, 1):
+        expect(array(step, "a step"), "a step is empty")
+        name, *arguments = array(step, "a step", 1 + _ARGUMENTS[choice(step[0], "a step's name", _ARGUMENTS)])
+        require(open_boxes, f"step {position} has no box to work on")
+        box = open_boxes.pop()
+        if box is None:
+            open_boxes += [None] * {"below": 2, "above": 2, "close": 0, "lagrange": 0}.get(name, 1)
+        elif name == "squeeze":
+            open_boxes.append(scaled.squeeze(box, arguments[0]))
+        elif name in ("below", "above"):
+            i, cut = index(arguments[0], "a buyer", len(box)), number(arguments[1], "a cut")
+            least, most = scaled.enclose([(cut, cut)])[0]
+            halves = [
+                intersect(box, [*box[:i], side, *box[i + 1 :]]) for side in ((0, most), (least, scaled.one))
+            ]
+            open_boxes += halves if name == "above" else halves[::-1]
+        elif name == "newton":
+            image = Expansion(scaled, box, *arguments[:2]).krawczyk(arguments[2])
+            open_boxes.append(intersect(box, [image.get(i, side) for i, side in enumerate(box)]))
+        else:
+            low, high = (
+                scaled.total(box, revenue) if name == "close" else _lagrange(scaled, box, revenue, arguments)
+            )
+            require(
+                high <= bound if upper else low >= bound, f"step {position} does not reach the stated bound"
+            )
+    require(not open_boxes, "the steps leave a box open")
+
+
+def _lagrange(scaled: Scaled, box: Box, revenue: bool, arguments: list[Any]) -> tuple[Fraction, Fraction]:
+    """Bounds Σ min(B, c) by its mean value form, in which a buyer below 1 adds the constant B."""
+    expansion = Expansion(scaled, box, *arguments[:2])
+    values, costs = scaled.costs(expansion.centre, revenue), scaled.costs(expansion.hull, revenue)
+    terms: list[Pair] = []
+    slopes = [(0, 0)] * len(box)
+    for i, (budget, row) in enumerate(
+        zip(scaled.budgets, cost_slopes(scaled, expansion.hull, revenue), strict=True)
+    ):
+        if budget is not None and (box[i][1] < scaled.one or costs[i][0] >= budget[1]):
+            terms.append(budget)
+            continue
+        terms.append(
+            values[i] if budget is None else (min(values[i][0], budget[0]), min(values[i][1], budget[1]))
+        )
+        kink = budget is not None and costs[i][1] > budget[0]
+        for k, (low, high) in row.items():
+            slopes[k] = (
+                slopes[k][0] + (min(low, 0) if kink else low),
+                slopes[k][1] + (max(high, 0) if kink else high),
+            )
+    value = sum(low for low, _ in terms), sum(high for _, high in terms)
+    return scaled.exact(expansion.bound(value, slopes, arguments[2]))
