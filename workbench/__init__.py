@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from workbench.certificates.certifying import certify_candidate as certify_candidate
     from workbench.certificates.certifying import certify_claim as certify_claim
     from workbench.certificates.standalone import write_checker as write_checker
+    from workbench.equilibria.enumeration.listing import Component as Component
+    from workbench.equilibria.enumeration.listing import EquilibriumSet as EquilibriumSet
+    from workbench.equilibria.enumeration.listing import enumerate_equilibria as enumerate_equilibria
     from workbench.equilibria.results import Dynamics as Dynamics
     from workbench.equilibria.results import Equilibrium as Equilibrium
     from workbench.equilibria.results import OptimalWelfare as OptimalWelfare
@@ -23,6 +26,14 @@ if TYPE_CHECKING:
     from workbench.errors import InputError as InputError
     from workbench.errors import RefutedError as RefutedError
     from workbench.errors import UndecidedError as UndecidedError
+    from workbench.instances.sat import Assignment as Assignment
+    from workbench.instances.sat import SatReduction as SatReduction
+    from workbench.instances.sat import reduce_sat as reduce_sat
+    from workbench.instances.threshold import BrouwerMap as BrouwerMap
+    from workbench.instances.threshold import ThresholdProfile as ThresholdProfile
+    from workbench.instances.threshold import ThresholdReduction as ThresholdReduction
+    from workbench.instances.threshold import brouwer_map as brouwer_map
+    from workbench.instances.threshold import reduce_threshold as reduce_threshold
     from workbench.market.files.reading import read_market as read_market
     from workbench.market.files.writing import write_market as write_market
     from workbench.market.market import Market as Market
@@ -31,6 +42,7 @@ if TYPE_CHECKING:
     from workbench.payments.outcome import evaluate as evaluate
     from workbench.programs.convex import pacing_program as pacing_program
     from workbench.programs.convex import welfare_program as welfare_program
+    from workbench.programs.second_price_pacing import second_price_pacing_model as second_price_pacing_model
     from workbench.programs.throttling import throttling_model as throttling_model
     from workbench.report.analysis import Analysis as Analysis
     from workbench.report.analysis import analyze as analyze
@@ -50,6 +62,16 @@ _MODULES = {
     "certificates.certificate": ("Certificate", "Verdict", "read_certificate", "verify"),
     "certificates.certifying": ("certify", "certify_candidate", "certify_claim"),
     "certificates.standalone": ("write_checker",),
+    "programs.second_price_pacing": ("second_price_pacing_model",),
+    "equilibria.enumeration.listing": ("Component", "EquilibriumSet", "enumerate_equilibria"),
+    "instances.sat": ("Assignment", "SatReduction", "reduce_sat"),
+    "instances.threshold": (
+        "BrouwerMap",
+        "ThresholdProfile",
+        "ThresholdReduction",
+        "brouwer_map",
+        "reduce_threshold",
+    ),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from workbench.cli import proving, solving
+from workbench.cli import instances, proving, solving
 
 app = typer.Typer(
     help="Compute, bound and prove things about budget-constrained auction markets.",
@@ -22,9 +22,11 @@ for _command in (
     solving.analyze,
     solving.solve,
     solving.welfare,
+    solving.equilibria,
     proving.certify,
     proving.verify,
     proving.checker,
+    instances.reduce,
 ):
     app.command()(_command)
 

@@ -32,7 +32,7 @@ def analyze(
     """Compare throttling and pacing with the optimum."""
     if out is None:
         result = wb.analyze(market, time_limit=time_limit)
-        return Output(result.to_dict, result, failed=bool(result.unfinished))
+        return Output(result.to_dict, result, failed=not result.finished)
     from workbench.report.evidence import write_certificates
 
     check_folder(out)
@@ -43,7 +43,7 @@ def analyze(
     for name, reason in undecided.items():
         say(f"undecided: no certificate for {name}: {reason}")
     extra = {"certificates": written, "uncertified": undecided}
-    return Output(lambda: result.to_dict() | extra, result, failed=bool(result.unfinished or undecided))
+    return Output(lambda: result.to_dict() | extra, result, failed=not result.finished or bool(undecided))
 
 
 @command
@@ -80,3 +80,10 @@ def welfare(market: Any, time_limit: TimeLimit = None, solver: Solver = None) ->
     """Compute the optimal liquid welfare and its dual bound."""
     result = wb.optimal_welfare(market, time_limit=time_limit, solver=solver)
     return Output(result.to_dict, result)
+
+
+@command
+def equilibria(market: Any, time_limit: TimeLimit = None) -> Output:
+    """List all second-price throttling equilibria of a small market."""
+    result = wb.enumerate_equilibria(market, time_limit=time_limit)
+    return Output(result.to_dict, result, failed=not result.complete)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from workbench.clock import Clock
@@ -13,15 +15,23 @@ from workbench.equilibria.first_price_pacing import (
     pacing_spend,
 )
 from workbench.equilibria.results import Equilibrium
-from workbench.errors import InputError
 from workbench.market.market import Market, book_of
+from workbench.programs.objectives import Objective
 
 
 def solve_pacing(
     market: Market, second: bool, objective: str, clock: Clock, solver: str | None, seed: int
 ) -> Equilibrium:
     if second:
-        raise InputError("pacing is available in first price only")
+        from workbench.equilibria.second_price_pacing import extreme_pacing, one_equilibrium
+
+        if objective == "any":
+            exact = one_equilibrium(market, clock.for_search(), solver, seed)
+            return replace(pacing_result(market, exact.rounded(), True), _proof=exact)
+        exact, bound, optimality = extreme_pacing(
+            market, Objective.named(objective), clock.for_search(), solver, seed
+        )
+        return pacing_result(market, exact.rounded(), True)._bounded(objective, bound, optimality, exact)
     found = first_price_pacing(market, clock, solver)
     if objective == "any":
         return pacing_result(market, found, False)

@@ -13,30 +13,42 @@ from scipy.sparse.linalg import splu
 from workbench.clock import Clock
 from workbench.market.numbers import Floats
 
-_DENSE = 400
+_DENSE, _DENSE_IF_FILLED = 400, 3000
 # Maps a point (x, t) to H and, if asked, to the rows, columns and values of its n × (n + 1) Jacobian.
+# Rows and columns after number n define helper unknowns, for a Jacobian that is sparse only with them.
 System = Callable[[Floats, bool], tuple[Floats, Any]]
 
 
 def _bordered(entries: Any, border: Floats) -> tuple[Callable[[Floats], Floats], float]:
-    """A solver for the Jacobian with `border` as its last row, and the sign of its determinant."""
+    """A solver for the Jacobian with `border` as its row n, and the sign of its determinant."""
     rows, columns, values = entries
-    size = len(border)
-    if size <= _DENSE:
-        matrix = np.bincount(rows * size + columns, values, size * size).reshape(size, size)
-        matrix[-1] = border
+    own = len(border)
+    size = max(own, int(rows.max()) + 1)
+    if size <= _DENSE or (own == size <= _DENSE_IF_FILLED and len(values) > 8 * size):
+        matrix = np.bincount(rows.astype(np.int64) * size + columns, values, size * size).reshape(size, size)
+        matrix[own - 1, :own] = border
         with warnings.catch_warnings(action="ignore"):
             lu, pivots = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
         flips = np.count_nonzero(pivots != np.arange(size)) + np.count_nonzero(lu.diagonal() < 0)
-        return lambda right: linalg.lu_solve((lu, pivots), right, check_finite=False), (-1.0) ** flips
-    top = sparse.coo_array((values, (rows, columns)), shape=(size - 1, size))
+        return lambda right: linalg.lu_solve(
+            (lu, pivots), np.pad(right, (0, size - own)), check_finite=False
+        )[:own], (-1.0) ** flips
+    # The border is dense. Scaled down, it is the last pivot and causes no fill.
+    shrink = 1e-8 / np.abs(border).max()
+    places = np.append(rows, np.full(own, own - 1)), np.append(columns, np.arange(own))
     try:
-        # The border is dense. Scaled down, it is the last pivot and causes no fill.
-        factors = splu(sparse.vstack([top, sparse.coo_array(1e-8 * border[None])], format="csc"))
+        matrix = sparse.csc_array((np.append(values, shrink * border), places), (size, size))
+        factors = (
+            splu(matrix, diag_pivot_thresh=1e-3)
+            if own == size
+            else splu(matrix, "NATURAL", diag_pivot_thresh=1e-9)
+        )
     except RuntimeError:
-        return lambda right: np.full(size, np.nan), 0.0
+        return lambda right: np.full(own, np.nan), 0.0
     flips = _parity(factors.perm_r) + _parity(factors.perm_c) + np.count_nonzero(factors.U.diagonal() < 0)
-    return lambda right: factors.solve(np.append(right[:-1], 1e-8 * right[-1])), (-1.0) ** flips
+    return lambda right: factors.solve(
+        np.concatenate([right[:-1], shrink * right[-1:], np.zeros(size - own)])
+    )[:own], (-1.0) ** flips
 
 
 def _parity(permutation: Any) -> int:
@@ -45,42 +57,54 @@ def _parity(permutation: Any) -> int:
     return size - sparse.csgraph.connected_components(graph, directed=False)[0]
 
 
-def follow(system: System, start: Floats, clock: Clock, longest: float = 1.0) -> Iterator[Floats]:
-    """Yields points along the curve from `start`, where t rises. Ends if it loses the curve."""
+def follow(
+    system: System, start: Floats, clock: Clock, scale: Callable[[Floats], float] | None = None
+) -> Iterator[Floats]:
+    """Yields points along the curve from `start`, where t rises. Ends if it loses the curve.
+
+    `scale` is the distance in x, near a point, that counts as much as a distance of 1 in t.
+    """
     upward = np.zeros(len(start))
     upward[-1] = 1.0
     solve, orientation = _bordered(system(start, True)[1], upward)
-    point, tangent = start, _unit(solve(upward))
-    length = longest / 10
-    while length > 1e-11 and not clock.expired:
+    point, direction, length = start, solve(upward), 0.1
+    while length > 1e-9 and not clock.expired:
+        weights = np.append(np.full(len(start) - 1, 1 / scale(point) if scale else 1.0), 1.0)
         with np.errstate(all="ignore"):
-            guess = point + length * tangent
+            tangent = _unit(weights * direction)
+            length = min(length, 1 / abs(tangent[-1]) if scale else 1.0)
+            guess = point + length * tangent / weights
             error, entries = system(guess, True)
-            solve, sign = _bordered(entries, tangent)
+            solve, sign = _bordered(entries, tangent * weights)
             # A change of sign means that the step jumped to another stretch of the curve.
             found, effort = (
-                _correct(system, solve, guess, error, length) if sign == orientation else (None, 0)
+                _correct(system, solve, guess, error, weights, length) if sign == orientation else (None, 0)
             )
-            turned = _unit(solve(upward))
-        if found is None or not turned @ tangent > 0.5:
-            length /= 2.5
-            continue
-        point, tangent = found, turned
-        length = min(longest, length * (1.8 if effort <= 3 else 1.2 if effort <= 5 else 0.8))
+            turned = solve(upward)
+            if found is None or not _unit(weights * turned) @ tangent > 0.5:
+                length /= 2.5
+                continue
+        point, direction = found, turned
+        length *= 1.8 if effort <= 3 else 1.2 if effort <= 5 else 0.8
         yield point
 
 
 def _correct(
-    system: System, solve: Callable[[Floats], Floats], point: Floats, error: Floats, length: float
+    system: System,
+    solve: Callable[[Floats], Floats],
+    point: Floats,
+    error: Floats,
+    weights: Floats,
+    length: float,
 ) -> tuple[Floats | None, int]:
     allowed = length / 2
     for effort in range(1, 11):
         step = solve(np.append(error, 0.0))
-        size = float(np.linalg.norm(step))
+        size = float(np.linalg.norm(weights * step))
         if not size <= allowed:
             break
         point = point - step
-        if size <= 1e-4 * length + 1e-13:
+        if size <= 1e-4 * min(length, 1.0) + 1e-14 * weights[0]:
             return point, effort
         allowed = 0.6 * size
         error = system(point, False)[0]

@@ -67,6 +67,17 @@ def solve_convex(problem: Any, solver: str, clock: Clock, **options: Any) -> boo
     return problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
 
 
+def solve_linear(same: Any, targets: Any, less: Any, caps: Any, bounds: Any, clock: Clock) -> Any:
+    """A vertex of same·x = targets, less·x ≤ caps, or None."""
+    from scipy.optimize import linprog
+
+    options = {"time_limit": min(max(clock.remaining, 0.5), 1e9), "primal_feasibility_tolerance": 1e-10}
+    result = linprog(
+        [0.0] * len(bounds), less, caps, same, targets, bounds, method="highs-ds", options=options
+    )
+    return result.x if result.status == 0 else None
+
+
 @contextlib.contextmanager
 def _quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, which belongs to the results."""
@@ -96,17 +107,21 @@ def pyomo_solver(name: str) -> tuple[str, Any]:
     raise InputError(f"Pyomo has no installed solver {shown(name)}; scip and highs come with the workbench")
 
 
-def solve_model(model: Any, name: str, clock: Clock) -> Report:
+def solve_model(model: Any, name: str, clock: Clock, warm: bool = False) -> Report:
+    """With `warm`, the values of the integer variables are a start."""
     from pyomo.contrib.solver.common.base import SolverBase
 
     key, solver = pyomo_solver(name)
     if clock.expired:
         return Report(False, None, "time limit")
     seconds = max(clock.remaining, 0.01) if math.isfinite(clock.remaining) else None
-    run = _run if isinstance(solver, SolverBase) else _run_legacy
     try:
         with _quiet_pyomo():
-            report = run(solver, key, model, seconds)
+            report = (
+                _run(solver, key, model, seconds, warm)
+                if isinstance(solver, SolverBase)
+                else _run_legacy(solver, model, seconds)
+            )
     except Exception as error:  # whatever a solver raises, the caller still has its own best answer
         return Report(False, None, f"failed: {shown(error)}")
     if report.status == "interrupted":  # SCIP swallows Ctrl-C
@@ -115,15 +130,15 @@ def solve_model(model: Any, name: str, clock: Clock) -> Report:
     return Report(report.loaded, report.bound if usable else None, report.status)
 
 
-def _run(solver: Any, key: str, model: Any, seconds: float | None) -> Report:
-    gap = {"rel_gap": _GAP, "abs_gap": 0.0} if "rel_gap" in solver.config else {}
+def _run(solver: Any, key: str, model: Any, seconds: float | None, warm: bool) -> Report:
+    wanted = {"rel_gap": _GAP, "abs_gap": 0.0, "warmstart_discrete_vars": warm}
     results = solver.solve(
         model,
         time_limit=seconds,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
         solver_options=_OPTIONS.get(key, {}),
-        **gap,
+        **{name: value for name, value in wanted.items() if name in solver.config},
     )
     loaded = results.solution_status.name in ("optimal", "feasible")
     if loaded:
@@ -131,7 +146,7 @@ def _run(solver: Any, key: str, model: Any, seconds: float | None) -> Report:
     return Report(loaded, results.objective_bound, results.termination_condition.name)
 
 
-def _run_legacy(solver: Any, key: str, model: Any, seconds: float | None) -> Report:
+def _run_legacy(solver: Any, model: Any, seconds: float | None) -> Report:
     import pyomo.environ as pyo
 
     results = solver.solve(model, load_solutions=False, timelimit=seconds and math.ceil(seconds))

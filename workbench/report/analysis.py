@@ -20,6 +20,7 @@ ROWS = {
     "first_price_pacing": "first-price pacing",
     "second_price_max_revenue": "second-price throttling, best revenue",
     "second_price_min_welfare": "second-price throttling, worst welfare",
+    "second_price_pacing": "second-price pacing, one equilibrium",
 }
 
 
@@ -33,7 +34,13 @@ class Analysis:
     first_price_pacing: Equilibrium | None
     second_price_max_revenue: Equilibrium | None
     second_price_min_welfare: Equilibrium | None
+    second_price_pacing: Equilibrium | None
     unfinished: Mapping[str, str]
+
+    @property
+    def finished(self) -> bool:
+        """Whether all was reached, apart from second-price pacing, which large markets often do not allow."""
+        return not self.unfinished.keys() - {"second_price_pacing"}
 
     @property
     def price_of_anarchy(self) -> dict[str, float | None]:
@@ -91,6 +98,8 @@ def analyze_within(market: Market, clock: Clock) -> Analysis:
     run("optimal_welfare", best_allocation, patient)
     run("first_price_pacing", solve_within, "first", "pacing", "any", patient)
     search = clock.for_search()
+    pacing = search.share(1 / 3, at_least=0.5)
+    run("second_price_pacing", solve_within, "second", "pacing", "any", pacing)
     run("second_price_max_revenue", solve_within, "second", "throttling", "max-revenue", search.share(1 / 2))
     run("second_price_min_welfare", solve_within, "second", "throttling", "min-welfare", search)
     return Analysis(market, **parts, unfinished=MappingProxyType(unfinished))

@@ -9,6 +9,7 @@ from functools import singledispatch
 from typing import Any
 
 from workbench.certificates.certificate import Certificate
+from workbench.equilibria.enumeration.listing import EquilibriumSet
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.market.market import Market, book_of
 from workbench.report.analysis import ROWS, Analysis
@@ -148,4 +149,45 @@ def _(result: Certificate, limit: int | None = MAX_ROWS) -> Table:
         "l" * len(headings),
         first_rows(len(decimals), row, limit),
         result.claims,
+    )
+
+
+@table_of.register
+def _(result: EquilibriumSet, limit: int | None = MAX_ROWS) -> Table:
+    def span(ends: tuple[float, float]) -> str:
+        return " to ".join(dict.fromkeys(map(number, ends)))
+
+    def row(k: int) -> list[Any]:
+        part = result.components[k]
+        point = ", ".join(f"{x:.6g}" for x in part.parameters[:6]) + ", ..." * (len(part.parameters) > 6)
+        return [
+            k + 1,
+            f"{part.dimension}{'' if part.proved else '?'}",
+            point,
+            span(part.revenue),
+            span(part.liquid_welfare),
+        ]
+
+    notes = [
+        f"{k}: {'; '.join(c.equations)}"
+        for k, c in enumerate(result.components[:limit], 1)
+        if c.dimension and len(c.equations) < 50
+    ]
+    if result.complete:
+        notes.append("Complete: it is proved that there are no other equilibria.")
+    else:
+        notes.append(f"Not complete: {result.reason}. A ? marks what only floats suggest. Others may lie in:")
+        for box in result.undecided[:MAX_ROWS]:
+            notes.append(
+                "  "
+                + " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in box[:8])
+                + " × ..." * (len(box) > 8)
+            )
+    headings = ["", "dimension", "one point", "revenue", "liquid welfare"]
+    return Table(
+        "Second-price throttling equilibria",
+        headings,
+        "rrlll",
+        first_rows(len(result.components), row, limit),
+        notes,
     )

@@ -1,0 +1,1 @@
+"""All second-price throttling equilibria of a small market."""

@@ -1,0 +1,259 @@
+"""The equilibria of one part of a market: intervals for the regular ones, exact algebra for the others."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mpoly_ctx
+from scipy import linalg, sparse
+
+from workbench.clock import Clock, progress
+from workbench.equilibria.enumeration import wording
+from workbench.equilibria.enumeration.elimination import Eliminator
+from workbench.equilibria.enumeration.pieces import Piece, connected_sets, feasible_pieces
+from workbench.equilibria.exact.drafting import Drafter, read_text
+from workbench.equilibria.exact.enclosing import enclosure_proof
+from workbench.equilibria.exact.polynomials import to_fmpq
+from workbench.equilibria.expansion import Expansion
+from workbench.equilibria.iteration import TOLERANCE
+from workbench.equilibria.newton import log_jacobian, polish
+from workbench.equilibria.parts import groups
+from workbench.equilibria.pruning import Cell, Pruner
+from workbench.equilibria.squeeze import Box
+from workbench.equilibria.throttling import find_equilibrium
+from workbench.errors import UndecidedError
+from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.numbers import Floats
+from workbench.payments import floats, generic
+from workbench.payments.bounds import cost_bounds
+
+_LOOK_WIDTH, _PARK_WIDTH, _LEAST_WIDTH = 0.3, 0.03, 1e-9
+_MOST_PARKED, _MOST_UNKNOWNS = 3000, 14
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A connected set of a part's equilibria. `curves` map [0, 1] onto it; a point has none."""
+
+    theta: Floats
+    dimension: int
+    box: Box
+    equations: list[str]
+    proved: bool
+    curves: list[Any] = field(default_factory=list)
+
+
+def _inside(low: Floats, high: Floats, box: Box) -> bool:
+    return bool(np.all(box.low <= low) and np.all(high <= box.high))
+
+
+def _hull(cells: list[Any]) -> Box:
+    return Box(np.min([c.low for c in cells], axis=0), np.max([c.high for c in cells], axis=0))
+
+
+class Census:
+    """`market` is the part alone. Its buyer k is `buyers[k]` of the whole market."""
+
+    def __init__(self, market: Market, buyers: list[int], box: Box) -> None:
+        self._market, self._book, self._buyers = market, book_of(market), buyers
+        self._pruner = Pruner(self._book)
+        self._unknowns = np.flatnonzero(np.isfinite(self._book.budgets))
+        self._pending = [Cell(box.low.copy(), box.high.copy())]
+        self._parked: list[Cell] = []
+        self._regular: list[tuple[Box, Shape]] = []  # each box holds exactly one equilibrium
+        self._singular: list[Floats] = []
+        self._exact: list[Shape] = []
+        self.reason = ""
+
+    def run(self, clock: Clock) -> None:
+        with clock.keeping_results():
+            if not self._pruner.small:
+                self.reason = "the market is too large to enumerate"
+                with suppress(UndecidedError):
+                    self._singular.append(find_equilibrium(self._book, True, clock))
+                return
+            with suppress(UndecidedError):  # so that even a short run has something to show
+                self._examine(find_equilibrium(self._book, True, clock.share(0.2)), clock)
+            self._subdivide(clock.share(0.7))
+            if self._open_cells():
+                try:
+                    self._exact = self._solve_exactly(self._open_cells(), clock)
+                    self._pending, self._parked, self._singular = [], [], []
+                except UndecidedError as error:
+                    self.reason = str(error)
+                    self._subdivide(clock)
+        if clock.expired:
+            self.reason = clock.reason
+
+    def results(self) -> tuple[list[Shape], list[Box]]:
+        """What was found, and the regions that may hold more."""
+        regions = self._clusters(self._open_cells())
+        shapes = [shape for _, shape in self._regular] + self._exact
+        for region in regions:
+            if points := [x for x in self._singular if _inside(x * (1 + 1e-9), x * (1 - 1e-9), region)]:
+                theta = max(points, key=lambda x: np.count_nonzero(x < 1))
+                equations = (
+                    wording.budget_equations(self._market, theta, self._buyers) if self._pruner.small else []
+                )
+                shapes.append(Shape(theta, self._apparent_dimension(theta), region, equations, proved=False))
+        return shapes, regions
+
+    def _open_cells(self) -> list[Cell]:
+        return [cell for cell in (*self._parked, *self._pending) if not self._is_known(cell)]
+
+    def _is_known(self, cell: Cell, _: Any = None) -> bool:
+        return any(_inside(cell.low, cell.high, region) for region, _ in self._regular)
+
+    def _subdivide(self, clock: Clock) -> None:
+        while self._pending and not clock.expired and len(self._parked) < _MOST_PARKED:
+            cell = Cell(self._pending[0].low.copy(), self._pending[0].high.copy())
+            if self._pruner.shrink(cell, clock, self._is_known):
+                width = cell.widths.max()
+                near_singular = width < _LOOK_WIDTH and self._look_inside(cell, clock)
+                if width < (_PARK_WIDTH if near_singular else _LEAST_WIDTH):
+                    self._parked.append(cell)
+                elif not self._is_known(cell):
+                    self._pending += self._pruner.split(cell)
+            del self._pending[0]
+            progress(
+                "%d isolated equilibria so far, and %d boxes open", len(self._regular), len(self._pending)
+            )
+
+    def _look_inside(self, cell: Cell, clock: Clock) -> bool:
+        """Whether a singular equilibrium is in or beside the cell."""
+        theta, error = polish(self._book, cell.centre, True, clock, steps=40)
+        near = np.abs(np.log(theta / cell.centre)).max() < 2 * _PARK_WIDTH
+        return error <= TOLERANCE and not self._examine(theta, clock) and bool(near)
+
+    def _examine(self, theta: Floats, clock: Clock) -> bool:
+        """Whether θ is an isolated equilibrium that is now known, with a box in which it is alone."""
+        if any(_inside(theta, theta, region) for region, _ in self._regular):
+            return True
+        book, slack = self._book, self._pruner.slack
+        for radius in (1e-2, 1e-4, 1e-7):
+            low, high = theta * (1 - radius), np.minimum(1.0, theta * (1 + radius))
+            certain = cost_bounds(book, low, high, True, slack)[1] <= book.budgets
+            # Equilibria in the box have the certain buyers at 1, so it is enough to test that face.
+            face = np.where(certain & (high == 1), 1.0, low)
+            if Expansion(book, face, high, slack).has_one_equilibrium_at_most():
+                with suppress(UndecidedError):
+                    return self._accept(theta, Box(low, high), clock)
+        self._singular.append(theta)
+        return False
+
+    @cached_property
+    def _drafter(self) -> Drafter:
+        return Drafter(self._market)
+
+    def _accept(self, theta: Floats, region: Box, clock: Clock) -> bool:
+        sides = enclosure_proof(self._drafter, theta, True, 20, clock.share(at_least=0.5, at_most=5.0))["box"]
+        low, high = (np.array([float(read_text(side[end])) for side in sides]) for end in (0, 1))
+        tight = Box(np.nextafter(low, 0), np.minimum(1.0, np.nextafter(high, 2)))
+        if not _inside(tight.low, tight.high, region) or any(
+            _overlap(tight, known.box) for _, known in self._regular
+        ):
+            raise UndecidedError("the proved equilibrium is not the one expected")
+        centre = (low + high) / 2
+        equations = wording.budget_equations(self._market, centre, self._buyers)
+        self._regular.append((region, Shape(centre, 0, tight, equations, proved=True)))
+        return True
+
+    def _solve_exactly(self, cells: list[Cell], clock: Clock) -> list[Shape]:
+        """Every equilibrium in the cells. A pattern says who is at 1; the others spend their budgets."""
+        book, unknowns = self._book, self._unknowns
+        if len(unknowns) > _MOST_UNKNOWNS:
+            raise UndecidedError("too many buyers are involved to solve their equations exactly")
+        patterns: dict[tuple[bool, ...], list[Cell]] = {}
+        for cell in cells:
+            most = cost_bounds(book, cell.low, cell.high, True, self._pruner.slack)[1]
+            options = [
+                (False,) if cell.high[i] < 1 else (True,) if most[i] <= book.budgets[i] else (False, True)
+                for i in unknowns
+            ]
+            for pattern in product(*options):
+                clock.check("listing the cases")
+                patterns.setdefault(pattern, []).append(cell)
+        ring = fmpq_mpoly_ctx.get(("x", len(unknowns)), "lex")
+        gens = ring.gens()
+        theta = [
+            gens[unknowns.tolist().index(i)] if i in unknowns else ring.constant(1)
+            for i in range(book.n_buyers)
+        ]
+        costs = generic.costs(
+            [[(i, to_fmpq(bid)) for i, bid in good] for good in ranked_bids(self._market)], theta, True
+        )
+        excess = [theta[i] * costs[i] - to_fmpq(self._market.budgets[i]) for i in unknowns]  # type: ignore[arg-type]
+        pieces: list[Piece] = []
+        for pattern, members in sorted(patterns.items()):
+            hull = _hull(members)
+            corners = (
+                [fmpq(*x.as_integer_ratio()) for x in end[unknowns].tolist()] for end in (hull.low, hull.high)
+            )
+            equations = [x - 1 if at_one else f for x, f, at_one in zip(gens, excess, pattern, strict=True)]
+            for arc in Eliminator(next(corners), next(corners), clock).arcs(equations):
+                pieces += feasible_pieces(arc, equations, excess)
+        shapes = map(self._shape, connected_sets(pieces))
+        return [
+            shape
+            for shape in shapes
+            if not any(_inside(shape.box.low, shape.box.high, region) for region, _ in self._regular)
+        ]
+
+    def _shape(self, pieces: list[Piece]) -> Shape:
+        def whole(values: Floats) -> Floats:
+            theta = np.ones(self._book.n_buyers)
+            theta[self._unknowns] = values
+            return theta
+
+        box = _hull(
+            [
+                Box(whole(low * (1 - 1e-15)), whole(np.minimum(1, high * (1 + 1e-15))))
+                for low, high in (p.extent() for p in pieces)
+            ]
+        )
+        theta = whole(pieces[0].at(0.5))
+        if pieces[0].is_point:
+            return Shape(
+                theta, 0, box, wording.budget_equations(self._market, theta, self._buyers), proved=True
+            )
+        names = [self._buyers[i] for i in self._unknowns]
+        branches = [wording.curve_equations(piece, names) for piece in pieces]
+        equations = (
+            branches[0] if len(branches) == 1 else [" or ".join(f"({' and '.join(b)})" for b in branches)]
+        )
+        return Shape(theta, 1, box, equations, True, [lambda share, p=p: whole(p.at(share)) for p in pieces])
+
+    def _apparent_dimension(self, theta: Floats) -> int:
+        """The number of null directions along which Newton's method does not come back."""
+        free = theta < 1
+        if not free.any() or not self._pruner.small:
+            return 0
+        jacobian = log_jacobian(self._book, theta, floats.costs(self._book, theta, True), free, True)[:, free]
+        dimension = 0
+        for direction in linalg.null_space(jacobian, 1e-7).T:
+            moved = theta.copy()
+            moved[free] *= 1 + 1e-3 * direction
+            landed, error = polish(self._book, moved, True, Clock(math.inf))
+            dimension += error <= TOLERANCE and np.abs(landed / theta - 1).max() > 1e-4
+        return int(dimension)
+
+    @staticmethod
+    def _clusters(cells: list[Cell]) -> list[Box]:
+        if len(cells) > 2 * _MOST_PARKED or len(cells) < 2:
+            return [_hull(cells)] if cells else []
+        low, high = np.array([c.low for c in cells]), np.array([c.high for c in cells])
+        touching = sparse.vstack(
+            [sparse.csr_array([np.all((low <= c.high) & (c.low <= high), axis=1)]) for c in cells]
+        )
+        labels = sparse.csgraph.connected_components(touching, directed=False)[1]
+        return [_hull([cells[k] for k in group]) for group in groups(labels)]
+
+
+def _overlap(a: Box, b: Box) -> bool:
+    return bool(np.all((a.low <= b.high) & (b.low <= a.high)))

@@ -1,0 +1,143 @@
+"""Second-price pacing equilibria as a Pyomo mixed-integer model.
+
+The idea of binaries for each good's top bidders and its price setter is from Conitzer, Kroer, Sodomka and
+Stier-Moses, "Multiplicative Pacing Equilibria in Auction Markets". Bounds on the multipliers remove the
+bids that cannot matter, and shrink every big-M constant.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from workbench.market.book import Book, Mask
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import Floats
+from workbench.payments.outcome import require_market
+from workbench.programs.objectives import Objective
+from workbench.programs.pacing_bounds import best_rival, multiplier_bounds, pacing_value_range
+
+
+def second_price_pacing_model(market: Market, objective: str = "max-revenue") -> Any:
+    """A Pyomo model whose feasible points are the second-price pacing equilibria.
+
+    `alpha[i]`, `paced[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue` and
+    `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`.
+    """
+    require_market(market)
+    book = book_of(market)
+    return build_second_price_pacing(
+        book, *multiplier_bounds(book), Objective.named(objective), complete=True
+    )
+
+
+def build_second_price_pacing(
+    book: Book, low: Floats, high: Floats, objective: Objective, complete: bool = False
+) -> Any:
+    import pyomo.environ as pyo
+
+    model = pyo.ConcreteModel("second-price pacing")
+    buyers, with_welfare = range(book.n_buyers), complete or not objective.revenue
+    least, most = low[book.bidders] * book.amounts, high[book.bidders] * book.amounts
+    rival = best_rival(book, low)
+    floor = book.highest(np.minimum(least, rival))  # the lowest possible price
+    bids = np.flatnonzero(most >= floor[book.goods] * (1 - 1e-9))
+    contenders = bids[most[bids] >= rival[bids] * (1 - 1e-9)].tolist()
+    model.scaled = pyo.Var(buyers, bounds=lambda _, i: (low[i] / high[i], 1.0))
+    model.alpha = pyo.Expression(buyers, initialize=lambda _, i: float(high[i]) * model.scaled[i])
+    model.paced = pyo.Var(buyers, domain=pyo.Binary, bounds=lambda _, i: (int(high[i] < 1), int(low[i] < 1)))
+    model.leads, model.wins = (pyo.Var(contenders, domain=pyo.Binary) for _ in range(2))
+    model.sets_price = pyo.Var(bids.tolist(), domain=pyo.Binary)
+    model.full = pyo.Var(buyers, domain=pyo.Binary)
+    model.money, model.conditions = pyo.VarList(bounds=(0.0, 1.0)), pyo.ConstraintList()
+    add = model.conditions.add
+    spend: list[Any] = [0.0] * book.n_buyers
+    value: list[Any] = [0.0] * book.n_buyers
+
+    for group in np.split(bids, np.flatnonzero(np.diff(book.goods[bids])) + 1) if len(bids) else ():
+        if len(group) == 1:
+            value[book.bidders[group[0]]] += float(book.amounts[group[0]])
+            continue
+        unit = float(most[group].max())  # this good's money is in multiples of its highest possible bid
+        dearest, cheapest = float(np.sort(most[group])[-2]) / unit, float(floor[book.goods[group[0]]]) / unit
+        top, price = model.money.add(), model.money.add()
+        price.bounds = cheapest * (1 - 1e-9), dearest
+        winners = [k for k in group.tolist() if k in model.wins]
+        payments, surpluses = [], []
+        for k in group.tolist():
+            i, small, large = int(book.bidders[k]), float(least[k]) / unit, float(most[k]) / unit
+            offer = large * model.scaled[i]
+            add(top >= offer)
+            add(price <= offer + max(0.0, dearest - small) * (1 - model.sets_price[k]))
+            add(price >= offer - (max(0.0, large - cheapest) * model.wins[k] if k in model.wins else 0))
+            if k in model.wins:
+                payments.append(paid := model.money.add())
+                add(top <= offer + (1 - small) * (1 - model.leads[k]))
+                add(paid <= min(dearest, large, float(book.budgets[i]) / unit) * model.leads[k])
+                add(model.wins[k] <= model.leads[k])
+                add(model.wins[k] + model.sets_price[k] <= 1)
+                spend[i] += unit * paid
+                value[i] += unit * paid
+                if with_welfare:  # an unpaced winner values the good at its top bid, and a paced one is full
+                    surpluses.append(surplus := model.money.add())
+                    add(surplus <= (1 - cheapest) * model.wins[k])
+                    value[i] += unit * surplus
+        add(sum(payments) == price)
+        add(sum(model.wins[k] for k in winners) == 1)
+        add(sum(model.sets_price[k] for k in group.tolist()) == 1)
+        add(sum(surpluses) == top - price if with_welfare else top >= price)
+
+    totals, welfare = book.by_buyer(book.amounts).tolist(), []
+    for i, budget in enumerate(book.budgets.tolist()):
+        add(model.alpha[i] >= 1 - (1 - float(low[i])) * model.paced[i])
+        if budget < totals[i]:
+            used = model.money.add()
+            add(used == spend[i] / budget)
+            add(used >= model.paced[i])
+        else:
+            model.paced[i].setub(0)
+        if with_welfare and budget < totals[i]:
+            filled = model.money.add()
+            add(filled <= value[i] / budget)
+            add(filled >= value[i] / budget - (totals[i] / budget - 1) * model.full[i])
+            add(filled >= model.full[i])
+            add(model.full[i] >= model.paced[i])
+            value[i] = budget * filled
+        welfare.append(value[i])
+    model.spend = pyo.Expression(buyers, initialize=lambda _, i: spend[i])
+    model.revenue = pyo.Expression(expr=sum(spend))
+    if with_welfare:
+        model.liquid_welfare = pyo.Expression(expr=sum(welfare))
+    model.unit = pacing_value_range(book, low, high, objective.revenue)[1] / book.n_buyers or 1.0
+    model.objective = pyo.Objective(
+        expr=(model.revenue if objective.revenue else model.liquid_welfare) / model.unit,
+        sense=pyo.maximize if objective.maximize else pyo.minimize,
+    )
+    return model
+
+
+def start_from(model: Any, book: Book, multipliers: Floats, shares: Floats) -> None:
+    """Sets the binaries to those of a known equilibrium."""
+    paced = multipliers[book.bidders] * book.amounts
+    order = np.lexsort((-paced, -shares, book.goods))
+    rank = np.empty(book.n_bids, int)
+    rank[order] = np.arange(book.n_bids) - book.starts[book.goods]
+    for variables, values in (
+        (model.leads, shares > 0),
+        (model.wins, rank == 0),
+        (model.sets_price, rank == 1),
+        (model.paced, multipliers < 1),
+        (model.full, book.by_buyer(shares * book.amounts) >= book.budgets * (1 - 1e-12)),
+    ):
+        for index, variable in variables.items():
+            variable.set_value(int(values[index]), skip_validation=True)
+
+
+def read_solution(model: Any, book: Book) -> tuple[Floats, Mask, Mask]:
+    """The multipliers, the bids that lead, and the buyers whose budgets bind."""
+    leading = np.zeros(book.n_bids, bool)
+    leading[[k for k, variable in model.leads.items() if (variable.value or 0) > 0.5]] = True
+    multipliers = np.array([min(1.0, model.alpha[i](exception=False) or math.inf) for i in model.alpha])
+    return multipliers, leading, np.array([(variable.value or 0) > 0.5 for variable in model.paced.values()])
