@@ -104,3 +104,38 @@ def plain_welfare(market):
     by_good = sparse.csr_array((np.ones(len(rows)), (columns, each)), (market.n_goods, len(rows)))
     limits = np.concatenate([np.minimum(budgets, bids.sum(axis=1)), np.ones(market.n_goods)])
     return -linprog(-bids[rows, columns], sparse.vstack([by_buyer, by_good]), limits).fun if len(rows) else 0
+
+
+def planted(seed):
+    """Budgets that a chosen point spends exactly. Such markets often have continua and degenerate corners."""
+    random = np.random.default_rng(seed)
+    n, m = random.integers(2, 5), random.integers(2, 7)
+    bids = random.integers(1, 4, (n, m)) * (random.random((n, m)) < 0.65)
+    theta = [Fraction(int(k), 4) for k in random.integers(1, 5, n)]
+
+    def spend():
+        return list(map(sum, brute_force(wb.Market(bids, 1), theta, "second")[0]))
+
+    while any(t < 1 and not s for t, s in zip(theta, spend(), strict=True)):
+        theta = [t if s else 1 for t, s in zip(theta, spend(), strict=True)]
+    return wb.Market(bids, [s or 1 for s in spend()]), theta
+
+
+def sampled_equilibria(market, starts=12):
+    """Second-price equilibria that a generic root finder reaches from random points."""
+    from scipy.optimize import least_squares
+
+    n, budgets = market.n_buyers, arrays(market)[1]
+    corners = np.array(list(itertools.product([0, 1], repeat=n)))
+    paid = np.array(
+        [np.array(brute_force(market, corner.tolist(), "second")[0], float).sum(axis=1) for corner in corners]
+    )
+
+    def error(theta):
+        return np.maximum(theta, np.where(corners, theta, 1 - theta).prod(axis=1) @ paid / budgets) - 1
+
+    fits = (
+        least_squares(error, x, method="lm", xtol=1e-15, ftol=1e-15)
+        for x in np.random.default_rng(0).random((starts, n))
+    )
+    return [np.minimum(fit.x, 1) for fit in fits if np.abs(fit.fun).max() < 1e-13 and fit.x.min() > 0]

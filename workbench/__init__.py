@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from workbench.errors import InputError as InputError
     from workbench.errors import RefutedError as RefutedError
     from workbench.errors import UndecidedError as UndecidedError
+    from workbench.instances.families import generate as generate
     from workbench.instances.sat import Assignment as Assignment
     from workbench.instances.sat import SatReduction as SatReduction
     from workbench.instances.sat import reduce_sat as reduce_sat
@@ -72,6 +73,7 @@ _MODULES = {
         "brouwer_map",
         "reduce_threshold",
     ),
+    "instances.families": ("generate",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

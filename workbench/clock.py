@@ -17,6 +17,11 @@ progress = logging.getLogger("workbench").info
 _excused = [0.0]
 
 
+def announce(message: str, *arguments: object) -> None:
+    """Progress that a log should always show, such as the start of a step that cannot report on itself."""
+    progress(message, *arguments, extra={"always": True})
+
+
 def excuse(seconds: float) -> None:
     """Takes one-off compilation off every clock, so that a first run gets as far as a later one."""
     _excused[0] += seconds

@@ -47,12 +47,12 @@ def reduce(
     if problem == "sat":
         data["target_revenue"] = float(reduction.target_revenue)
         lines.append(
-            f"The formula is satisfiable exactly if a second-price equilibrium has revenue {data['target_revenue']}."
+            f"It is satisfiable exactly if some second-price equilibrium earns {data['target_revenue']}."
         )
     else:
         data |= {"epsilon": float(reduction.epsilon), "delta": float(reduction.delta)}
         lines.append(
-            f"Any second-price equilibrium with δ = {reduction.delta} solves the game to ε = {reduction.epsilon}."
+            f"Any equilibrium with δ = {reduction.delta} solves the game to ε = {reduction.epsilon}."
         )
     if solve:
         found = wb.solve(

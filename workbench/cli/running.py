@@ -176,11 +176,12 @@ def _print(output: Output, as_json: bool) -> None:
 
 
 class _Progress(logging.Handler):
-    """A spinner on a terminal. Elsewhere, lines, once the work has proved to be long."""
+    """A spinner on a terminal. Elsewhere, a line every few seconds."""
 
     def __init__(self, status: Any) -> None:
         super().__init__()
         self._status, self._started = status, time.monotonic()
+        self._quiet_until = _QUIET_SECONDS
 
     def emit(self, record: logging.LogRecord) -> None:
         elapsed = time.monotonic() - self._started
@@ -188,7 +189,8 @@ class _Progress(logging.Handler):
             from rich.text import Text
 
             self._status.update(Text(record.getMessage()))
-        elif elapsed > _QUIET_SECONDS or getattr(record, "long", False):
+        elif elapsed > self._quiet_until or getattr(record, "always", False):
+            self._quiet_until = elapsed + _QUIET_SECONDS
             say(f"[{elapsed:.0f} s] {record.getMessage()}")
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.clock import Clock, progress
+from workbench.clock import Clock, announce
 from workbench.equilibria.branching import AIM, BranchAndBound
 from workbench.equilibria.climbing import objective_value
 from workbench.equilibria.parts import Part, groups, linked_goods, part_of
@@ -188,7 +188,7 @@ class _Contest:
         for done, search in enumerate(searches):
             if clock.expired or not 0 < search.book.n_bids <= _SOLVER_BIDS:
                 continue
-            progress(
+            announce(
                 "%s: %s takes %d buyers, from a value of %.9g",
                 self._objective,
                 self._solver,

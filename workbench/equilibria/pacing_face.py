@@ -7,6 +7,7 @@ linear. A float LP finds a vertex of that face, and its tight constraints are th
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -22,16 +23,27 @@ from workbench.market.market import Market, book_of, exact_amounts
 from workbench.market.numbers import Floats
 from workbench.programs.solvers import solve_linear
 
-_REACH = 0.03  # how far a multiplier may move
 _ONE, _ZERO = Fraction(1), Fraction(0)
 
 
-def exact_on_face(market: Market, rough: Floats, leading: Mask, binding: Mask, clock: Clock) -> Pacing | None:
-    """`leading` marks the bids that may win, and `binding` the buyers who spend their whole budgets."""
+def exact_on_face(
+    market: Market,
+    rough: Floats,
+    leading: Mask,
+    binding: Mask,
+    clock: Clock,
+    reach: float = 0.01,
+    paid: Floats | None = None,
+) -> Pacing | None:
+    """`leading` marks the bids that may win, and `binding` the buyers who spend their whole budgets.
+
+    No multiplier moves by more than the share `reach`. If each bid's payment is known to a solver's
+    accuracy, that point is tried before any vertex.
+    """
     book, n = book_of(market), market.n_buyers
     rough = np.where(binding, rough, 1.0)
     paced, prices = rough[book.bidders] * book.amounts, pacing_prices(book, rough, True)
-    near = np.flatnonzero(leading | (paced > (1 - 3 * _REACH) * prices[book.goods]))
+    near = np.flatnonzero(leading | (paced > (1 - 3 * reach) * prices[book.goods]))
     amounts = dict(zip(near.tolist(), exact_amounts(market, near), strict=True))
     bidders, sizes = book.bidders.tolist(), rough.tolist()
     # Variable i < n is a multiplier. The others are the payments of leading bids.
@@ -66,12 +78,17 @@ def exact_on_face(market: Market, rough: Floats, leading: Mask, binding: Mask, c
     ]
 
     (same, targets), (less, caps) = _scaled(equalities, sizes), _scaled(limits, sizes)
-    bounds = [(1 - _REACH, 1 + _REACH)] * n + [(0.0, None)] * (len(sizes) - n)
-    if (point := solve_linear(same, targets, less, caps, bounds, clock)) is None:
-        return None
-    for tolerance in (1e-9, 1e-12):
+    bounds = [(1 - reach, 1 + reach)] * n + [(0.0, None)] * (len(sizes) - n)
+
+    def proposals() -> Iterator[tuple[Floats, float]]:
+        if paid is not None:
+            yield np.append(np.ones(n), paid[list(slots)] / sizes[n:]), 1e-6
+        if (vertex := solve_linear(same, targets, less, caps, bounds, clock)) is not None:
+            yield from ((vertex, 1e-9), (vertex, 1e-12))
+
+    for point, tolerance in proposals():
         tight = [limits[k] for k in np.flatnonzero(caps - less @ point < tolerance)]
-        value = solve_near(equalities + tight, lambda k: simplest_near(point[k] * sizes[k], 1e-11), clock)
+        value = solve_near(equalities + tight, lambda k, x=point * sizes: simplest_near(x[k], 1e-11), clock)
 
         def excess(row: Equation, value: Any = value) -> Any:
             return sum(c * value(k) for k, c in row[0].items()) - row[1]
@@ -83,7 +100,7 @@ def exact_on_face(market: Market, rough: Floats, leading: Mask, binding: Mask, c
             # The bids that were left out must still be far behind.
             return (
                 found
-                if np.abs(found.rounded().multipliers / rough - 1).max() < 1.1 * _REACH
+                if np.abs(found.rounded().multipliers / rough - 1).max() < 1.1 * reach
                 and pacing_residual(book, found.rounded(), True) < 1e-12
                 else None
             )
@@ -92,7 +109,9 @@ def exact_on_face(market: Market, rough: Floats, leading: Mask, binding: Mask, c
 
 def _scaled(rows: list[Equation], sizes: list[float]) -> tuple[Any, Floats]:
     """In floats, with each variable and each row of about size 1."""
-    values, columns, starts, constants = [], [], [0], []
+    values: list[float] = []
+    columns: list[int] = []
+    starts, constants = [0], []
     for terms, constant in rows:
         entries = [float(c) * sizes[k] for k, c in terms.items()]
         unit = max(map(abs, [*entries, float(constant)])) or 1.0

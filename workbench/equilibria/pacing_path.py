@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.clock import Clock, progress
+from workbench.equilibria.first_price_pacing import pacing_prices
 from workbench.equilibria.paths import follow, soft_minimum
 from workbench.market.book import Book
 from workbench.market.numbers import Floats
@@ -21,12 +22,14 @@ from workbench.payments.compiled import kernel
 _FIRST_TAU, _LAST_TIME = 0.5, 21.0
 _CUSHION = 0.05  # keeps log spend finite for a buyer who wins nothing
 _NEGLIGIBLE = 1e-11
+_SPARE = 0.04  # in log bids: room for the multipliers to move between two screenings
 
 
 def smoothed_equilibria(
-    book: Book, anchor: Floats, clock: Clock, steps: int
+    whole: Book, anchor: Floats, clock: Clock, steps: int
 ) -> Iterator[tuple[Floats, Floats, float]]:
     """Multipliers, each bid's share and τ, at ever lower temperatures. `anchor` is the first log α."""
+    book, kept = whole, np.arange(whole.n_bids)  # the bids near enough to the top to matter
     n, m = book.n_buyers, book.n_goods
     logs, diagonal = np.log(book.amounts), np.arange(n)
     limited = np.isfinite(book.budgets)
@@ -97,12 +100,22 @@ def smoothed_equilibria(
     def scale(point: Floats) -> float:
         return float(np.exp(-point[-1]) * max(1.0, np.sqrt(n) / 2))
 
-    next_yield = 6.0
+    next_yield, screened_at = 6.0, np.append(anchor, 0.0)
     for point, _ in zip(follow(system, np.append(anchor, 0.0), clock, scale), range(steps), strict=False):
         tau = _FIRST_TAU * np.exp(-point[-1])
         progress("second-price pacing: at a temperature of %.1e", tau)
+        if np.abs(point - screened_at)[:-1].max() > _SPARE / 4 or abs(point[-1] - screened_at[-1]) > 0.4:
+            multipliers, screened_at = np.exp(point[:-1]), point
+            paced = multipliers[whole.bidders] * whole.amounts
+            kept = np.flatnonzero(
+                paced >= np.exp(-_SPARE - 45 * tau) * pacing_prices(whole, multipliers, True)[whole.goods]
+            )
+            book = whole.select(kept)
+            logs = np.log(book.amounts)
         if point[-1] >= next_yield:
-            yield np.exp(np.minimum(point[:-1], 0.0)), auction(point)[0], tau
+            shares = np.zeros(whole.n_bids)
+            shares[kept] = auction(point)[0]
+            yield np.exp(np.minimum(point[:-1], 0.0)), shares, tau
             next_yield = point[-1] + 1.5
         if not 0 <= point[-1] <= _LAST_TIME:
             return

@@ -64,7 +64,7 @@ def _between(low: float, high: float, share: float) -> float:
 
 
 class Pruner:
-    """`is_useless` may let a box go although it has equilibria, because the plain value bounds rule it out."""
+    """`is_useless` lets a box go that may have equilibria, if the plain value bounds rule it out."""
 
     def __init__(self, book: Book, is_useless: Callable[[Floats, Floats], bool] | None = None) -> None:
         self.book, self.slack, self.small = book, rounding_slack(book), is_small(book)

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from workbench.clock import Clock, progress
+from workbench.clock import Clock, announce
 from workbench.equilibria.first_price_pacing import Pacing, pacing_spend
 from workbench.equilibria.pacing_face import exact_on_face
 from workbench.equilibria.pacing_path import smoothed_equilibria
@@ -58,7 +58,9 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
                 )
                 for least in (1e-9, tau**0.5):
                     leading = (weight > least) | (shortfall(book, rough) == 0)
-                    if found := exact_on_face(market, rough, leading, 1 - load < 1 - rough, clock):
+                    if found := exact_on_face(
+                        market, rough, leading, load > rough, clock, min(0.03, 100 * tau)
+                    ):
                         return found
             if attempt == 3 and book.n_bids <= _MODEL_BIDS:
                 found, _ = _by_model(market, Objective(True, True), None, clock.share(0.5), solver)
@@ -100,7 +102,7 @@ def _by_model(
     market: Market, objective: Objective, start: Pacing | None, clock: Clock, solver: str | None
 ) -> tuple[Pacing | None, float | None]:
     book = book_of(market)
-    progress("second-price pacing: solving the mixed-integer model")
+    announce("second-price pacing: solving the mixed-integer model")
     model = build_second_price_pacing(book, *multiplier_bounds(book), objective)
     if start is not None:
         start_from(model, book, start.rounded().multipliers, start.rounded().shares)
@@ -108,6 +110,6 @@ def _by_model(
     found = None
     if report.loaded:
         with suppress(UndecidedError):
-            multipliers, leading, binding = read_solution(model, book)
-            found = exact_on_face(market, multipliers, leading, binding, Clock(2.0))
+            multipliers, leading, binding, paid = read_solution(model, book)
+            found = exact_on_face(market, multipliers, leading, binding, Clock(2.0), paid=paid)
     return found, None if report.bound is None else report.bound * model.unit

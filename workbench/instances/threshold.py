@@ -34,7 +34,7 @@ class ThresholdProfile:
 
 @dataclass(frozen=True)
 class ThresholdReduction:
-    """Each `delta`-approximate second-price equilibrium of `market` gives an `epsilon`-approximate one of the game."""
+    """Each `delta`-approximate second-price equilibrium of `market` solves the game to `epsilon`."""
 
     market: Market
     nodes: tuple[str, ...]

@@ -51,6 +51,7 @@ def build_second_price_pacing(
     model.leads, model.wins = (pyo.Var(contenders, domain=pyo.Binary) for _ in range(2))
     model.sets_price = pyo.Var(bids.tolist(), domain=pyo.Binary)
     model.full = pyo.Var(buyers, domain=pyo.Binary)
+    model.payment = pyo.Expression(contenders, initialize=0.0)
     model.money, model.conditions = pyo.VarList(bounds=(0.0, 1.0)), pyo.ConstraintList()
     add = model.conditions.add
     spend: list[Any] = [0.0] * book.n_buyers
@@ -78,6 +79,7 @@ def build_second_price_pacing(
                 add(paid <= min(dearest, large, float(book.budgets[i]) / unit) * model.leads[k])
                 add(model.wins[k] <= model.leads[k])
                 add(model.wins[k] + model.sets_price[k] <= 1)
+                model.payment[k] = unit * paid
                 spend[i] += unit * paid
                 value[i] += unit * paid
                 if with_welfare:  # an unpaced winner values the good at its top bid, and a paced one is full
@@ -135,9 +137,11 @@ def start_from(model: Any, book: Book, multipliers: Floats, shares: Floats) -> N
             variable.set_value(int(values[index]), skip_validation=True)
 
 
-def read_solution(model: Any, book: Book) -> tuple[Floats, Mask, Mask]:
-    """The multipliers, the bids that lead, and the buyers whose budgets bind."""
+def read_solution(model: Any, book: Book) -> tuple[Floats, Mask, Mask, Floats]:
+    """The multipliers, the bids that lead, the buyers whose budgets bind, and each bid's payment."""
     leading = np.zeros(book.n_bids, bool)
     leading[[k for k, variable in model.leads.items() if (variable.value or 0) > 0.5]] = True
     multipliers = np.array([min(1.0, model.alpha[i](exception=False) or math.inf) for i in model.alpha])
-    return multipliers, leading, np.array([(variable.value or 0) > 0.5 for variable in model.paced.values()])
+    paid = np.zeros(book.n_bids)
+    paid[list(model.payment)] = [payment() for payment in model.payment.values()]
+    return multipliers, leading, np.array([(x.value or 0) > 0.5 for x in model.paced.values()]), paid

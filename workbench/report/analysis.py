@@ -98,7 +98,7 @@ def analyze_within(market: Market, clock: Clock) -> Analysis:
     run("optimal_welfare", best_allocation, patient)
     run("first_price_pacing", solve_within, "first", "pacing", "any", patient)
     search = clock.for_search()
-    pacing = search.share(1 / 3, at_least=0.5)
+    pacing = search.share(1 / 3, at_least=0.5, at_most=20.0)
     run("second_price_pacing", solve_within, "second", "pacing", "any", pacing)
     run("second_price_max_revenue", solve_within, "second", "throttling", "max-revenue", search.share(1 / 2))
     run("second_price_min_welfare", solve_within, "second", "throttling", "min-welfare", search)

@@ -60,7 +60,7 @@ class Eliminator:
     ) -> Iterator[Arc]:
         """`solved` lists each eliminated unknown with the numerator and the denominator that give it."""
         self._clock.check("solving the equations of a continuum")
-        simple = []
+        simple: list[Any] = []
         for position, f in enumerate(equations):
             if f.is_zero():
                 continue
@@ -73,7 +73,9 @@ class Eliminator:
                 return
             simple += [] if factors[0] in simple else factors
         free = [k for k in range(len(self._low)) if all(k != unknown for unknown, *_ in solved)]
-        linear = [(f, k, *_by_power(f, k)) for f in simple for k in reversed(free) if f.degrees()[k] == 1]
+        linear: list[Any] = [
+            (f, k, *_by_power(f, k)) for f in simple for k in reversed(free) if f.degrees()[k] == 1
+        ]
         if len(free) == 1:
             yield from self._finish(simple, solved, free[0])
         elif linear:

@@ -105,7 +105,8 @@ def enumerate_equilibria(market: Market, *, time_limit: float | None = None) -> 
             undecided += [_placed(box, [part], [region]) for region in regions]
             reason = reason or (census.reason or "floats cannot separate its equilibria" if regions else None)
 
-        components, listing = [], clock.with_grace(1.0)
+        components: list[Component] = []
+        listing = clock.with_grace(1.0)
         for shapes in islice(product(*choices), MAX_COMPONENTS):  # type: ignore[assignment]
             if components and listing.expired:
                 break

@@ -14,7 +14,7 @@ Equation = tuple[dict[Any, Fraction], Fraction]  # Σ coefficient·variable = co
 
 
 def solve_near(
-    equations: list[Equation], guess: Callable[[Any], Fraction], clock: Clock
+    equations: list[Equation], guess: Callable[..., Fraction], clock: Clock
 ) -> Callable[[Any], Fraction]:
     """Each variable's value. Free variables take their guess, and contradictory equations are dropped.
 

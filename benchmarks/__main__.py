@@ -1,0 +1,15 @@
+"""python -m benchmarks [SUITE ...]"""
+
+import importlib
+import os
+import platform
+import sys
+
+SUITES = ("speed", "scale", "certificates", "second_price", "search")
+
+if __name__ == "__main__":
+    if set(sys.argv[1:]) - set(SUITES):
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(SUITES)} ...]")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    for suite in sys.argv[1:] or SUITES:
+        importlib.import_module(f"benchmarks.{suite}").main()

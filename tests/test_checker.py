@@ -1,0 +1,281 @@
+"""No false claim is accepted, and no file gets anything but a clean verdict."""
+
+import ast
+import contextlib
+import copy
+import json
+import random
+import subprocess
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+import pytest
+import sympy
+from flint import fmpz_poly
+from truth import assert_true
+
+import workbench as wb
+from workbench.certificates.standalone import checker_source
+from workbench.checker import polynomials, syntax
+from workbench.equilibria.exact.polynomials import irreducibility_witness
+
+SAMPLES = sorted((Path(__file__).parent / "samples").glob("v*/certificate-*.json"))
+EACH_SAMPLE = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+SWAPS = {
+    "first": "second",
+    "second": "first",
+    "inf": 1,
+    "below": "above",
+    "above": "below",
+    "min-revenue": "max-revenue",
+    "max-revenue": "min-revenue",
+}
+
+
+def sample(name):
+    return json.loads((SAMPLES[0].parent / f"certificate-{name}.json").read_text())
+
+
+def places(value, path=()):
+    yield path, value
+    for key, item in (
+        value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
+    ):
+        yield from places(item, (*path, key))
+
+
+def changed(document, path, value):
+    result = holder = copy.deepcopy(document)
+    for key in path[:-1]:
+        holder = holder[key]
+    holder[path[-1]] = value
+    return result
+
+
+def mutants(document):
+    for path, value in list(places(document))[1:]:
+        if isinstance(value, list) and value:
+            options = [value[1:], value[:-1], value[::-1], [*value, value[-1]]]
+        elif isinstance(value, dict):
+            options = [{k: v for k, v in value.items() if k != key} for key in value]
+        elif isinstance(value, list) or value in SWAPS:
+            options = [SWAPS[value]] if value else []
+        elif isinstance(value, int):
+            options = [value + 1, value - 1, -value, 0]
+        else:
+            options = []
+            with contextlib.suppress(ValueError):
+                options = [
+                    str(Fraction(str(value)) * k) for k in (Fraction(1001, 1000), Fraction(999, 1000), -1)
+                ]
+        yield from (changed(document, path, option) for option in options if option != value)
+
+
+def accepted(document):
+    with contextlib.suppress(wb.InputError):
+        return wb.verify(document).valid
+    return False
+
+
+@EACH_SAMPLE
+def test_every_mutant_that_passes_is_still_true(path):
+    document, known = json.loads(path.read_text()), {}
+    assert accepted(document)
+    assert_true(document, known)
+    every = list(mutants(document))
+    tried = every if len(every) < 700 else random.Random(0).sample(every, 700)
+    passed = list(filter(accepted, tried))
+    assert len(passed) < len(tried)
+    # A change to a witness that leaves the market and the statement alone cannot make them false.
+    witnesses = {"steps", "krawczyk", "bits", "passes", "fields", "point", "duals"}
+
+    def statement(d):
+        return (
+            d["market"],
+            d["claims"],
+            [
+                (p, v)
+                for p, v in places(d["proofs"])
+                if not isinstance(v, list | dict) and not witnesses & set(p)
+            ],
+        )
+
+    for mutant in passed:
+        if statement(mutant) != statement(document):
+            assert_true(mutant, known)
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "value", "step"),
+    [
+        (
+            "exact-first",
+            ("market", "budgets", 0),
+            "2000000000000000000000000000001/1000000000000000000000000000000",
+            "buyer '1'",
+        ),
+        ("exact-first", ("proofs", 0, "parameters", 0, "interval"), [0, 4], "isolate"),
+        ("exact-first", ("proofs", 0, "parameters", 0, "interval"), [3, 4], "not in its interval"),
+        ("exact-first", ("proofs", 0, "parameters", 0, "minimal_polynomial"), [2, -8, 4], "primitive"),
+        ("exact-first", ("proofs", 0, "revenue"), ["3.0000000000000000000001", 4], "revenue"),
+        ("exact-rational", ("proofs", 0, "parameters"), [2, "1/4", 1], "not in (0, 1]"),
+        ("bracket", ("market", "priority"), [0, 1, 2], "leaves the box"),
+        ("box", ("proofs", 0, "passes"), 1, "does not reach"),
+        ("extreme", ("proofs", 1, "parts", 0, "bound"), "2.4142136", "stated bound"),
+        ("extreme", ("proofs", 1, "parts", 0, "steps"), [], "open"),
+        (
+            "extreme",
+            ("proofs", 1, "parts"),
+            [{"goods": [j], "bound": 0, "steps": [["close"]]} for j in range(4)],
+            "share a buyer",
+        ),
+        ("first-price-poa", ("claims", 0, "quantity"), "second_price_poa", "do not bound"),
+    ],
+)
+def test_a_false_certificate_exits_1_with_its_step(cli, file, name, path, value, step):
+    result = cli("verify", file(json.dumps(changed(sample(name), path, value)), "c.json"), "--json", code=1)
+    assert not result["valid"] and not result["claims"] and step in result["reason"]
+
+
+def test_the_conjugate_root_outside_the_unit_interval_is_refused():
+    document = sample("exact-first")
+    proof, root = document["proofs"][0], Fraction(str(sympy.sqrt(2).evalf(200)))
+
+    def around(x, digits):
+        return [str(x - Fraction(1, 10**digits)), str(x + Fraction(1, 10**digits))]
+
+    proof["fields"][0]["interval"] = around(1 + root / 2, 150)
+    proof["parameters"][0]["interval"], proof["parameters"][1]["interval"] = (
+        around(2 + root, 20),
+        around(1 + root / 2, 20),
+    )
+    assert "not in (0, 1]" in wb.verify(document).reason
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_irreducibility_is_decided_rightly(seed):
+    rng = random.Random(seed)
+    a, b = (fmpz_poly([rng.randint(-9, 9) or 1 for _ in range(rng.randint(2, 5))]) for _ in range(2))
+    for f in (
+        a * b,
+        a * b + 1,
+        fmpz_poly.swinnerton_dyer(2 + seed % 3),
+    ):  # the last splits modulo every prime
+        f = f // f.content() * (1 if f.leading_coefficient() > 0 else -1)
+        if f.gcd(f.derivative()).degree():
+            continue
+        coefficients, witness = [int(c) for c in f.coeffs()[::-1]], irreducibility_witness(f)
+        is_irreducible = sympy.Poly(coefficients, sympy.Symbol("x")).is_irreducible
+        with (
+            contextlib.nullcontext()
+            if is_irreducible
+            else pytest.raises(syntax.RefutedError, match="irreducible")
+        ):
+            polynomials.check_minimal(coefficients, witness, "f")
+        if not is_irreducible:
+            monic = [c * pow(coefficients[0], -1, witness["prime"]) % witness["prime"] for c in coefficients]
+            for forged in (witness | {"exponent": 1}, witness | {"exponent": 1, "factors": [monic]}):
+                with pytest.raises(syntax.RefutedError):
+                    polynomials.check_minimal(coefficients, forged, "f")
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        (("version",), 2),
+        (("market", "budgets", 0), "1e999999999"),
+        (("market", "budgets", 0), "9" * 200_000),
+        (("market", "budgets", 0), "__import__('os')"),
+        (("market", "bids"), {"shape": [2, 10**12], "buyer": [], "good": [], "bid": []}),
+        (("proofs", 0, "bits"), 10**9),
+        (("proofs", 0, "fields", 0, "polynomial"), [1] * 5000),
+        (("proofs",), []),
+    ],
+)
+def test_limits_exit_2(cli, file, path, value):
+    assert (
+        cli(
+            "verify", file(json.dumps(changed(sample("exact-first"), path, value)), "c.json"), code=2
+        ).stderr.count("\n")
+        == 1
+    )
+
+
+@pytest.mark.parametrize(
+    "text", ["[" * 100_000, '{"a":' * 100_000, '{"format": 1, "format": 2}', "\xff", "NaN", ""], ids=range(6)
+)
+def test_hostile_json_exits_2(cli, file, text):
+    cli("verify", file(text.encode("latin-1"), "c.json"), code=2)
+
+
+@EACH_SAMPLE
+def test_fuzzing_gets_clean_verdicts(path, tmp_path):
+    rng, text = random.Random(path.stem), path.read_bytes()
+    spots = [place for place, _ in places(json.loads(text))][1:]
+    junk = [
+        None,
+        True,
+        -1,
+        0,
+        1,
+        10**30,
+        1.5,
+        "",
+        "x",
+        "1/0",
+        "0",
+        "-1",
+        "inf",
+        "1e-5000",
+        [],
+        [[]],
+        [0],
+        [None, None],
+        {},
+        {"a": 1},
+        "\ud800",
+    ]
+    verdicts = set()
+    for _ in range(250):
+        damaged = bytearray(text)
+        damaged[(k := rng.randrange(len(text))) : k + rng.randrange(4)] = rng.choice(
+            [b"", b"9", b'"', b"-", b",", b"\0", b"]"]
+        )
+        (tmp_path / "c.json").write_bytes(damaged)
+        verdicts |= {
+            accepted(tmp_path / "c.json"),
+            accepted(changed(json.loads(text), rng.choice(spots), rng.choice(junk))),
+        }
+    assert verdicts == {True, False}
+
+
+def test_the_standalone_checker(cli, tmp_path, file):
+    cli("checker", "-o", script := tmp_path / "check.py")
+    false = file(json.dumps(changed(sample("welfare"), ("claims", 0, "lower"), 99)), "false.json")
+    for paths, code in ((SAMPLES, 0), ([false], 1), ([file("{}", "bad.json")], 2)):
+        assert (
+            subprocess.run([sys.executable, "-I", "-S", script, *paths], capture_output=True).returncode
+            == code
+        )
+
+
+def test_the_checker_has_no_floats_no_eval_and_no_clashing_names():
+    tree = ast.parse(checker_source())
+    nodes = list(ast.walk(tree))
+    assert not [node for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, float)]
+    assert not {node.id for node in nodes if isinstance(node, ast.Name)} & {
+        "float",
+        "eval",
+        "exec",
+        "__import__",
+    }
+    names = [node.name for node in tree.body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+    names += [
+        target.id
+        for node in tree.body
+        if isinstance(node, ast.Assign)
+        for target in node.targets
+        if isinstance(target, ast.Name)
+    ]
+    assert len(names) == len(set(names))

@@ -1,0 +1,214 @@
+import itertools
+import json
+import signal
+import subprocess
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from markets import CONTINUUM, assert_throttling, lognormal, planted, sampled_equilibria
+
+import workbench as wb
+from workbench.clock import Clock
+from workbench.equilibria import extremes, throttling
+from workbench.market.market import book_of
+from workbench.programs import solvers
+
+OBJECTIVES = ["max-revenue", "min-revenue", "max-welfare", "min-welfare"]
+
+
+def value(result, objective):
+    return result.revenue if objective.endswith("revenue") else result.liquid_welfare
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_markets_are_solved(seed):
+    market = wb.generate(
+        ["lognormal", "ties"][seed % 2],
+        buyers=3 + seed,
+        goods=30,
+        bids_per_good=2 + seed % 9,
+        budget_scale=[0.02, 0.3, 1][seed % 3],
+        seed=seed,
+    )
+    assert_throttling(wb.solve(market, "second"))
+
+
+def test_two_bids_a_good_take_the_matrix_path():
+    assert_throttling(wb.solve(lognormal(30, 400, 2, 0.1), "second"))
+
+
+def test_a_near_continuum_is_solved():
+    result = wb.solve(wb.Market([[2, 1], [1, 2]], [0.5, 0.500001]), "second")
+    assert result.parameters.tolist() == pytest.approx([0.5, 1], rel=1e-12)
+
+
+def test_continuation_goes_on_where_iteration_cycles_and_repeats_itself():
+    market = wb.generate("threshold", size=60, seed=2)
+    assert throttling.settle(book_of(market), np.full(120, 0.5), True, Clock())[1] > 1e-6
+    first, again = wb.solve(market, "second", seed=3), wb.solve(market, "second", seed=3)
+    assert_throttling(first)
+    assert np.array_equal(first.parameters, again.parameters)
+
+
+@pytest.mark.parametrize("seed", range(0, 120, 3))
+def test_proved_extremes_hold_against_sampling_and_replay(seed):
+    market, theta = planted(seed)
+    others = [wb.evaluate(market, x, "second") for x in (theta, *sampled_equilibria(market))]
+    for objective in OBJECTIVES:
+        result, sign = (
+            wb.solve(market, "second", objective=objective),
+            1 if objective.startswith("max") else -1,
+        )
+        assert_throttling(result)
+        assert result.optimality == "proved" and result.gap <= 1e-6
+        assert all(sign * (result.bound - float(value(other, objective))) >= -1e-7 for other in others)
+        low, high = wb.certify(result).bounds["second_price_" + objective.replace("-", "_")]
+        assert (float(low), float(high)) == pytest.approx(
+            (value(result, objective),) * 2, rel=1e-6, abs=1e-12
+        )
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("seed", [3, 12, 21])
+def test_scip_alone_agrees(seed, objective):
+    market = planted(seed)[0]
+    model = wb.throttling_model(market, objective)
+    bound = solvers.solve_model(model, "scip", Clock(20)).bound * model.unit
+    assert wb.solve(market, "second", objective=objective).bound == pytest.approx(bound, rel=1e-5)
+
+
+def test_a_tight_market_is_proved_and_saved():
+    result = wb.solve(
+        wb.generate("lognormal", buyers=30, goods=60, budget_scale=0.2), "second", objective="min-revenue"
+    )
+    assert result.optimality == "proved" and (result.parameters < 1).mean() > 0.9
+    assert any(claim.startswith("No second-price") for claim in wb.verify(wb.certify(result)).claims)
+
+
+def test_independent_continua_are_bounded_one_by_one():
+    market = wb.reduce_sat([], variables=12).market
+    result = wb.solve(market, "second", objective="min-revenue")
+    assert (result.optimality, result.revenue) == ("proved", pytest.approx(12 * (1 + 2**0.5), rel=1e-9))
+    assert wb.verify(wb.certify(result))
+
+
+@pytest.mark.parametrize(("claim", "optimality"), [(1.0, "solver"), (0.9, "bounded"), (None, "bounded")])
+def test_a_solver_is_never_proof_and_a_beaten_bound_is_dropped(monkeypatch, claim, optimality):
+    def pretend(model, *_):
+        for i, x in enumerate([0.5, 1, 1]):
+            model.theta[i].value = x
+        return solvers.Report(True, claim and claim * 2.5 / model.unit, "optimal")
+
+    monkeypatch.setattr(extremes.BranchAndBound, "run", lambda *_: None)
+    monkeypatch.setattr(solvers, "solve_model", pretend)
+    result = wb.solve(CONTINUUM, "second", objective="max-revenue")
+    assert (result.optimality, result.revenue) == (optimality, 2.5)
+    assert result.bound == pytest.approx(2.5 if optimality == "solver" else 3)
+
+
+def test_no_proof_without_a_witness(monkeypatch):
+    monkeypatch.setattr(extremes._Contest, "_witness", lambda _: False)
+    assert wb.solve(CONTINUUM, "second", objective="max-revenue").optimality == "solver"
+
+
+def test_a_time_limit_returns_the_best_so_far():
+    result = wb.solve(wb.generate("sat", size=150), "second", objective="max-revenue", time_limit=1)
+    assert result.optimality == "bounded" and result.revenue < result.bound
+    assert_throttling(result)
+
+
+@pytest.mark.parametrize("method", ["throttling", "pacing"])
+def test_ctrl_c_returns_the_best_so_far(spawn, tmp_path, method):
+    market = (
+        wb.generate("sat", size=150)
+        if method == "throttling"
+        else wb.generate("lognormal", buyers=30, goods=60, budget_scale=0.3)
+    )
+    wb.write_market(market, tmp_path / "m.json")
+    process = spawn(
+        "solve",
+        tmp_path / "m.json",
+        "--auction",
+        "second",
+        "--method",
+        method,
+        "--objective",
+        "min-revenue",
+        "--time-limit",
+        3000,
+        "--json",
+    )
+    next(line for line in process.stderr if "takes" in line or "mixed-integer" in line)
+    with pytest.raises(subprocess.TimeoutExpired):
+        process.wait(2)
+    process.send_signal(signal.SIGINT)
+    result = json.loads(process.communicate(timeout=60)[0])
+    assert process.returncode == 0 and result["optimality"] == "bounded" and result["residual"] < 1e-9
+
+
+def fewest_unsatisfied(clauses, n):
+    return min(
+        sum(not any(v[abs(x) - 1] == (x > 0) for x in c) for c in clauses)
+        for v in itertools.product([False, True], repeat=n)
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_unsatisfiable_formulas_lose_an_eighth_a_clause(seed):
+    random = np.random.default_rng(seed)
+    clauses = [
+        ((1 + random.choice(4, 3, replace=False)) * random.choice([-1, 1], 3)).tolist() for _ in range(45)
+    ]
+    reduction, k = wb.reduce_sat(clauses), fewest_unsatisfied(clauses, 4)
+    result = wb.solve(reduction.market, "second", objective="max-revenue")
+    assert k > 0 and result.revenue == pytest.approx(10 + 45 - k / 8, rel=1e-10)
+    assignment = reduction.decode(result)
+    assert len(assignment.unsatisfied) == k
+    outcome = wb.evaluate(reduction.market, reduction.encode(assignment.values), "second")
+    assert outcome.is_equilibrium() and outcome.revenue == reduction.target_revenue - Fraction(k, 8)
+
+
+@pytest.mark.parametrize("name", ["uf20-01", "uf20-02"])
+def test_satlib(cli, data, tmp_path, name):
+    result = cli("reduce", "sat", data / f"satlib/{name}.cnf", "-o", tmp_path / "m.json", "--solve", "--json")
+    assert result["target_revenue"] == 141 and result["satisfied"]
+    assert result["equilibrium"]["revenue"] == pytest.approx(141, rel=1e-12)
+
+
+def test_the_graph_on_which_iteration_cycles(data):
+    reduction = wb.reduce_threshold(data / "threshold/cycling-20.txt", 1)
+    result = wb.solve(reduction.market, "second")
+    assert_throttling(result)
+    assert reduction.market.budgets[20] == 640 and reduction.decode(result).valid
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_threshold_games_with_sinks_and_hubs(seed):
+    random = np.random.default_rng(seed)
+    edges = [(a, b) for a in range(7) for b in range(10) if a != b and random.random() < 0.4]
+    reduction = wb.reduce_threshold(edges, "1/20")
+    profile = reduction.decode(wb.solve(reduction.market, "second"))
+    assert profile.valid
+    for node, x in profile.strategies.items():
+        pressure = sum(profile.strategies[str(a)] for a, b in edges if str(b) == node)
+        assert (pressure <= 0.55 or x <= 0.05) and (pressure >= 0.45 or x >= 0.95)
+    assert not reduction.decode([1] * reduction.market.n_buyers).valid
+
+
+def test_reduce_solve_and_decode_as_commands(cli, file, tmp_path):
+    graph, market = file("a b\nb c\nc a\n", "g.txt"), tmp_path / "m.csv"
+    cli("reduce", "threshold", graph, "-o", market)
+    found = file(json.dumps(cli("solve", market, "--auction", "second", "--json")), "eq.json")
+    result = cli("reduce", "threshold", graph, "-o", market, "--decode", found, "--json")
+    assert result["valid"] and list(result["strategies"].values()) == pytest.approx([0.5] * 3, abs=0.1)
+
+
+def test_the_brouwer_map():
+    market, random = lognormal(4, 6, 3, 0.1), np.random.default_rng(0)
+    f, theta = wb.brouwer_map(market, 0.1), np.ones(4)
+    while np.abs(f(theta) - theta).max() > f.tolerance:
+        theta = (theta + f(theta)) / 2
+    assert wb.evaluate(market, theta, "second").is_equilibrium(0.1)
+    for a, b in random.random((50, 2, 4)):
+        assert np.abs(f(a) - f(b)).max() <= f.lipschitz * np.abs(a - b).max()

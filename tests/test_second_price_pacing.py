@@ -1,0 +1,101 @@
+import itertools
+
+import numpy as np
+import pytest
+from markets import ODD, arrays, assert_pacing, lognormal, small_market
+from scipy.optimize import linprog
+
+import workbench as wb
+
+LECTURE = wb.Market([[100, 1, 99, 100], [1, 100, 99, 0], [0, 0, 0, 100]], [1, 1, 100])
+
+
+def revenue_range(market):
+    """One linear program for each choice of leaders, price setters and paced buyers."""
+    bids, budgets = arrays(market)
+    n, m = bids.shape
+    unit, found = np.eye(n + n * m), []
+    alpha, pay = unit[:n], unit[n:].reshape(n, m, -1)
+    options = [
+        (top, s)
+        for k in range(1, n + 1)
+        for top in itertools.combinations(range(n), k)
+        for s in ([top[1]] if k > 1 else set(range(n)) - {top[0]})
+    ]
+    for choice, paced in itertools.product(
+        itertools.product(options, repeat=m), itertools.product([0, 1], repeat=n)
+    ):
+        same = [(pay[i].sum(0), budgets[i]) if paced[i] else (alpha[i], 1) for i in range(n)]
+        less = [(pay[i].sum(0), budgets[i]) for i in range(n)] + [(row, 1) for row in alpha]
+        for j, (top, setter) in enumerate(choice):
+            offer = alpha * bids[:, [j]]
+            same += [(offer[i] - offer[top[0]], 0) if i in top else (pay[i, j], 0) for i in range(n)]
+            same.append((pay[:, j].sum(0) - offer[setter], 0))
+            less += [(offer[i] - offer[setter], 0) for i in range(n) if i != top[0]] + [
+                (offer[setter] - offer[top[0]], 0)
+            ]
+        for sign in (1, -1):
+            result = linprog(sign * pay.sum((0, 1)), *zip(*less, strict=True), *zip(*same, strict=True))
+            found += [sign * result.fun] if result.status == 0 else []
+    return min(found), max(found)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_the_lecture_example(solver):
+    best, worst = (
+        wb.solve(LECTURE, "second", "pacing", goal, solver=solver) for goal in ("max-revenue", "min-revenue")
+    )
+    assert (best.revenue, worst.revenue) == pytest.approx((102, 3))
+    assert best.optimality == worst.optimality == "solver"
+    assert wb.certify(best).revenue == 102
+    assert wb.certify_candidate(LECTURE, [0.01, 1, 1], "second", "pacing").revenue == 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_extremes_match_brute_force(seed):
+    random = np.random.default_rng(seed)
+    market = wb.Market(random.integers(1, 9, (2, 3)), random.integers(1, 7, 2))
+    found = [wb.solve(market, "second", "pacing", goal).revenue for goal in ("min-revenue", "max-revenue")]
+    assert found == pytest.approx(revenue_range(market))
+
+
+@pytest.mark.parametrize(
+    "market", [*ODD.values(), *map(small_market, range(12))], ids=[*ODD, *map(str, range(12))]
+)
+def test_all_objectives_bracket_every_equilibrium_found(market):
+    results = {
+        goal: wb.solve(market, "second", "pacing", goal)
+        for goal in ("any", "max-revenue", "min-revenue", "max-welfare", "min-welfare")
+    }
+    for goal, result in results.items():
+        assert_pacing(result)
+        assert wb.verify(wb.certify(result)) and result.optimality == (None if goal == "any" else "solver")
+        assert (
+            results["min-revenue"].bound * (1 - 1e-6)
+            <= result.revenue
+            <= results["max-revenue"].bound * (1 + 1e-6)
+        )
+        assert (
+            results["min-welfare"].bound * (1 - 1e-6)
+            <= result.liquid_welfare
+            <= results["max-welfare"].bound * (1 + 1e-6)
+        )
+
+
+@pytest.mark.parametrize("shape", [(60, 300), (450, 8)])
+@pytest.mark.parametrize("ties", [False, True])
+def test_larger_markets(shape, ties):
+    assert_pacing(
+        wb.solve(
+            lognormal(*shape, depth=3000 // shape[1], tightness=2 / (3000 // shape[1]), ties=ties),
+            "second",
+            "pacing",
+        )
+    )
+
+
+def test_adwords(data):
+    market = wb.read_market(data / "adwords/bidder_dataset.csv", volumes=data / "adwords/queries.txt")
+    result = wb.solve(market, "second", "pacing")
+    assert_pacing(result)
+    assert wb.verify(wb.certify(result, exact=True))

@@ -1,0 +1,141 @@
+"""Decides whether what a small certificate says is true, with no code from the checker."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import sympy
+from markets import brute_force, plain_welfare, sampled_equilibria
+
+import workbench as wb
+
+SLACK = 1e-8  # the references are floats
+
+
+def exact(value):
+    return Fraction(str(value))
+
+
+def within(value, bounds):
+    return float(exact(bounds[0])) - SLACK <= value <= float(exact(bounds[1])) + SLACK
+
+
+def totals(market, theta, auction):
+    spend, values = (list(map(sum, brute_force(market, theta, kind)[0])) for kind in (auction, "first"))
+    return spend, {"revenue": sum(spend), "liquid_welfare": sum(map(min, values, market.budgets))}
+
+
+def root_of(entry):
+    if not isinstance(entry, dict):
+        return exact(entry)
+    f = sympy.Poly([int(c) for c in entry["minimal_polynomial"]], sympy.Symbol("x"))
+    assert f.is_irreducible and f.content() == 1 and f.LC() > 0
+    low, high = map(exact, entry["interval"])
+    (root,) = (x for x in (exact(r.evalf(60)) for r in f.real_roots()) if low <= x <= high)
+    return root
+
+
+def first_price(market):
+    theta = [1.0] * market.n_buyers
+    for _ in range(150):
+        spend = totals(market, theta, "first")[0]
+        theta = [
+            min(1.0, t * float(b) / s) if s else 1.0
+            for t, s, b in zip(theta, spend, market.budgets, strict=True)
+        ]
+    return theta
+
+
+def assert_proof(market, proof, second_price):
+    kind, auction = proof["type"], proof.get("auction", "second")
+    if kind == "welfare":
+        assert within(plain_welfare(market), proof["value"])
+    elif kind == "pacing":
+        assert_pacing_proof(market, proof)
+    elif kind == "extreme":
+        key, sign = (
+            "revenue" if "revenue" in proof["objective"] else "liquid_welfare",
+            1 if "max" in proof["objective"] else -1,
+        )
+        bound = sum(exact(part["bound"]) for part in proof["parts"])
+        assert all(sign * (bound - totals(market, x, "second")[1][key]) >= -SLACK for x in second_price)
+    elif kind in ("exact", "approximate"):
+        theta, near = list(map(root_of, proof["parameters"])), 1 - exact(proof.get("delta", 0))
+        spend, values = totals(market, theta, auction)
+        noise = Fraction(1, 10**50) if proof.get("fields") else 0
+        for t, s, budget in zip(theta, spend, market.budgets, strict=True):
+            assert 0 <= t <= 1 and s <= budget + noise and (t >= near or s + noise >= near * budget)
+        assert all(within(values[key], proof[key]) for key in values)
+    else:
+        points = second_price if auction == "second" else [first_price(market)]
+        if kind == "enclosure":
+            middle = [(exact(low) + exact(high)) / 2 for low, high in proof["box"]]
+            middle = list(map(root_of, proof["point"]["parameters"])) if "point" in proof else middle
+            spend = totals(market, middle, auction)[0]
+            points = [
+                *points,
+                *(
+                    [middle]
+                    if all(
+                        abs(max(t, s / b) - 1) < 1e-11
+                        for t, s, b in zip(middle, spend, market.budgets, strict=True)
+                    )
+                    else []
+                ),
+            ]
+        holds = (
+            all(map(within, x, proof["box"]))
+            and all(within(v, proof[key]) for key, v in totals(market, x, auction)[1].items())
+            for x in points
+        )
+        assert all(holds) if kind == "box" else any(holds)
+
+
+def assert_pacing_proof(market, proof):
+    alpha, table = np.array(list(map(exact, proof["parameters"]))), proof["allocation"]
+    bids = np.array(market.bids) * np.array(market.volumes)
+    shares, paced = np.zeros(bids.shape, object), alpha[:, None] * bids
+    shares[table["buyer"], table["good"]] = list(map(exact, table["share"]))
+    ordered = np.sort(paced, axis=0)
+    spend = shares @ ordered[-1 if proof["auction"] == "first" else -2]
+    assert np.all(shares >= 0) and np.all((shares == 0) | (paced == ordered[-1]))
+    assert np.all(shares.sum(axis=0) == (ordered[-1] > 0))
+    assert all(
+        0 <= a <= 1 and s <= b and (a == 1 or s == b)
+        for a, s, b in zip(alpha, spend, market.budgets, strict=True)
+    )
+    assert within(sum(spend), proof["revenue"])
+    assert within(sum(map(min, (shares * bids).sum(axis=1), market.budgets)), proof["liquid_welfare"])
+
+
+def quantity(market, name, second_price):
+    """Bounds that hold the true value."""
+    if name == "optimal_welfare":
+        return (plain_welfare(market),) * 2
+    if name in ("first_price_poa", "pacing_over_throttling"):
+        top = (
+            plain_welfare(market) if name == "first_price_poa" else wb.solve(market, method="pacing").revenue
+        )
+        return (top / totals(market, first_price(market), "first")[1]["revenue"],) * 2
+    values = [
+        totals(market, x, "second")[1]["revenue" if "revenue" in name else "liquid_welfare"]
+        for x in second_price
+    ]
+    if name == "second_price_poa":
+        return (plain_welfare(market) / min(values),) * 2
+    return (max(values), math.inf) if "max" in name else (0, min(values))
+
+
+def assert_true(document, known):
+    """`known` caches the second-price equilibria of each market."""
+    fields = {key: value for key, value in document["market"].items() if key != "version"}
+    market = wb.Market(**fields)
+    if market not in known:
+        known[market] = [x.tolist() for x in sampled_equilibria(market)]
+    for proof in document["proofs"]:
+        assert_proof(market, proof, known[market])
+    for claim in document["claims"]:
+        low, high = quantity(market, claim["quantity"], known[market])
+        assert exact(claim.get("lower", 0)) <= high + SLACK and (
+            "upper" not in claim or exact(claim["upper"]) >= low - SLACK
+        )

@@ -1,0 +1,150 @@
+"""`generate`: seeded random markets, and the families that the paper's bounds come from."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from workbench.errors import InputError
+from workbench.instances.building import market_from
+from workbench.instances.sat import reduce_sat
+from workbench.instances.threshold import reduce_threshold
+from workbench.market.inputs import Entries
+from workbench.market.market import Market
+from workbench.market.numbers import shown, to_exact
+from workbench.payments.outcome import choose
+
+MAX_BIDS = 10**8
+
+
+def whole_number(name: str, value: Any, least: int, most: int = MAX_BIDS) -> int:
+    if not isinstance(value, int | np.integer) or isinstance(value, bool) or not least <= value <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {shown(value)}")
+    return int(value)
+
+
+def positive_number(name: str, value: Any, below: float = 1e50) -> Fraction:
+    try:
+        number = to_exact(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    if not 1e-50 < number < below:
+        raise InputError(f"{name} must lie between 0 and {below:g}, not {shown(value)}")
+    return Fraction(number)
+
+
+def _bidders(random: np.random.Generator, n: int, m: int, depth: int) -> Any:
+    """`depth` different buyers for each good."""
+    if depth * depth > n:
+        return np.array([random.choice(n, depth, replace=False) for _ in range(m)], np.int32)
+    rows, again = np.empty((m, depth), np.int32), np.arange(m)
+    while len(again):
+        rows[again] = np.sort(random.integers(0, n, (len(again), depth), np.int32), axis=1)
+        again = again[(np.diff(rows[again], axis=1) == 0).any(axis=1)]
+    return rows
+
+
+def _random(
+    draw: Callable[[np.random.Generator, int], Any],
+    buyers: int = 10,
+    goods: int = 20,
+    bids_per_good: int = 10,
+    budget_scale: Any = 1,
+    seed: int = 0,
+) -> Market:
+    n, m = whole_number("buyers", buyers, 1), whole_number("goods", goods, 1)
+    depth = min(n, whole_number("bids_per_good", bids_per_good, 1))
+    whole_number("the number of bids", m * depth, 1)
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**63))
+    rows, bids = _bidders(random, n, m, depth).ravel(), draw(random, m * depth)
+    totals = np.bincount(rows, bids, n)
+    share = (
+        bids.reshape(m, depth).max(axis=1).sum()
+        / totals.sum()
+        * float(positive_number("budget_scale", budget_scale))
+    )
+    budgets = share * np.where(totals > 0, totals, 1.0) * random.uniform(0.5, 1.5, n)
+    entries = Entries((n, m), rows, np.repeat(np.arange(m, dtype=np.int32), depth), bids)
+    return Market(entries, np.char.mod("%.4g", budgets).astype(float))
+
+
+def _first_price_poa(size: int = 2) -> Market:
+    m = whole_number("size", size, 1, 10**6)
+    goods: dict[str, dict[str, Any]] = {str(i): {str(i): 1} for i in range(1, m + 1)}
+    goods[str(m + 1)] = {str(i): m for i in range(1, m + 2)}
+    return market_from(goods, {str(i): 1 if i <= m else "inf" for i in range(1, m + 2)})
+
+
+def _second_price_poa(size: int = 2, epsilon: Any = 0.01) -> Market:
+    m = whole_number("size", size, 1, 10**6)
+    budgets: dict[str, Any] = {str(i): "inf" for i in range(1, m + 1)}
+    goods = {str(j): {str(j): 1, str(m + 1): m} for j in range(1, m + 1)}
+    return market_from(goods, budgets | {str(m + 1): m + positive_number("epsilon", epsilon)})
+
+
+def _throttling_over_pacing(epsilon: Any = 0.01) -> Market:
+    eps = positive_number("epsilon", epsilon, 1)
+    return Market([[1 / eps], [1 - eps]], [1, "inf"])
+
+
+def _pacing_over_throttling(epsilon: Any = 0.01) -> Market:
+    eps = positive_number("epsilon", epsilon, 1)
+    return Market([[1 + eps, 1], [1, 0]], [1 - eps, "inf"])
+
+
+def random_graph(nodes: int, seed: int) -> list[tuple[int, int]]:
+    """A cycle through all nodes, and about as many edges again. No degree is above three."""
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**63))
+    edges = []
+    for layer in range(3):
+        order = random.permutation(whole_number("size", nodes, 2, 10**6)).tolist()
+        edges += [(order[k - 1], order[k]) for k in range(nodes) if layer == 0 or random.random() < 0.5]
+    return edges
+
+
+def _threshold(size: int = 20, epsilon: Any = 0.1, seed: int = 0) -> Market:
+    return reduce_threshold(random_graph(size, seed), epsilon).market
+
+
+def _sat(size: int = 10, seed: int = 0) -> Market:
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**63))
+    variables = 1 + _bidders(random, whole_number("size", size, 3, 10**5), round(4.26 * size), 3)
+    return reduce_sat((variables * random.choice([-1, 1], variables.shape)).tolist(), size).market
+
+
+FAMILIES: dict[str, Callable[..., Market]] = {
+    "lognormal": partial(
+        _random, lambda random, count: np.maximum(random.lognormal(size=count).round(6), 1e-6)
+    ),
+    "uniform": partial(_random, lambda random, count: random.integers(1, 10**4 + 1, count) / 10**4),
+    "ties": partial(_random, lambda random, count: random.integers(1, 4, count).astype(float)),
+    "threshold": _threshold,
+    "sat": _sat,
+    "first-price-poa": _first_price_poa,
+    "second-price-poa": _second_price_poa,
+    "throttling-over-pacing": _throttling_over_pacing,
+    "pacing-over-throttling": _pacing_over_throttling,
+}
+
+
+def family_settings(family: str) -> list[str]:
+    choose("the family", family, FAMILIES)
+    return list(inspect.signature(FAMILIES[family]).parameters)
+
+
+def generate(family: str, **settings: Any) -> Market:
+    """A market of a named family. The same settings give the same market.
+
+    `lognormal`, `uniform` and `ties` take `buyers`, `goods`, `bids_per_good`, `seed` and `budget_scale`,
+    which is about the sum of the budgets over the sum of the top bids. `threshold` and `sat` reduce a
+    random graph or formula of a `size`. The others are the paper's, with a `size` (its m) or an `epsilon`.
+    """
+    known = family_settings(family)
+    for name in settings.keys() - set(known):
+        raise InputError(f"{family} takes {', '.join(known)}, and no {name}")
+    return FAMILIES[family](**settings)
