@@ -47,6 +47,10 @@ if TYPE_CHECKING:
     from workbench.programs.throttling import throttling_model as throttling_model
     from workbench.report.analysis import Analysis as Analysis
     from workbench.report.analysis import analyze as analyze
+    from workbench.search.searching import SearchResult as SearchResult
+    from workbench.search.searching import search_worst_case as search_worst_case
+    from workbench.search.sweeping import SweepResult as SweepResult
+    from workbench.search.sweeping import sweep as sweep
 
 _MODULES = {
     "errors": ("InputError", "RefutedError", "UndecidedError"),
@@ -74,6 +78,8 @@ _MODULES = {
         "reduce_threshold",
     ),
     "instances.families": ("generate",),
+    "search.searching": ("SearchResult", "search_worst_case"),
+    "search.sweeping": ("SweepResult", "sweep"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

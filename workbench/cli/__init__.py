@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from workbench.cli import instances, proving, solving
+from workbench.cli import instances, proving, searching, solving
 
 app = typer.Typer(
     help="Compute, bound and prove things about budget-constrained auction markets.",
@@ -26,6 +26,9 @@ for _command in (
     proving.certify,
     proving.verify,
     proving.checker,
+    searching.search,
+    searching.sweep,
+    instances.generate,
     instances.reduce,
 ):
     app.command()(_command)

@@ -8,6 +8,10 @@ import workbench as wb
 from workbench.cli.running import Output, TimeLimit, check_output, command, option
 from workbench.errors import InputError
 
+_FAMILIES = (
+    "Random: lognormal, uniform, ties, threshold or sat. From the paper: first-price-poa, second-price-poa, "
+    "pacing-over-throttling or throttling-over-pacing."
+)
 MarketFile = Annotated[
     str,
     option(
@@ -95,3 +99,29 @@ def _decoded(answer: Any, data: dict[str, Any], lines: list[str]) -> Output:
         else f"Nodes that fail: {len(answer.failing)}."
     )
     return Output(lambda: data, "\n".join(lines), failed=not answer.valid)
+
+
+@command
+def generate(
+    family: Annotated[str, typer.Argument(metavar="FAMILY", help=_FAMILIES)],
+    output: MarketFile,
+    buyers: Annotated[int | None, option("For the random families; 10 unless given.", metavar="N")] = None,
+    goods: Annotated[int | None, option("For the random families; 20 unless given.", metavar="M")] = None,
+    bids_per_good: Annotated[
+        int | None, option("For the random families; 10 unless given.", metavar="K")
+    ] = None,
+    budget_scale: Annotated[
+        str | None, option("All budgets over all top bids; 1 unless given.", metavar="X")
+    ] = None,
+    size: Annotated[
+        int | None, option("Nodes, variables, or the m of a family in the paper.", metavar="N")
+    ] = None,
+    epsilon: Annotated[str | None, option("The ε of a family in the paper.", metavar="E")] = None,
+    seed: Annotated[int | None, option("The same seed gives the same market.", metavar="N")] = None,
+) -> Output:
+    """Write a seeded random market, or one from a family in the paper."""
+    settings = {name: value for name, value in locals().items() if value is not None and name != "output"}
+    market = wb.generate(**settings)
+    wb.write_market(market, output)
+    data = {"market": output, "n_buyers": market.n_buyers, "n_goods": market.n_goods, "n_bids": market.n_bids}
+    return Output(lambda: data, f"Wrote {output}: {market.n_buyers:,} buyers and {market.n_goods:,} goods.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.clock import Clock
 from workbench.equilibria.iteration import TOLERANCE
-from workbench.equilibria.newton import polish
+from workbench.equilibria.newton import polish_face
 from workbench.equilibria.paths import follow, soft_minimum
 from workbench.market.book import Book
 from workbench.market.numbers import Floats
@@ -62,10 +62,13 @@ def continue_from(book: Book, anchor: Floats, second: bool, clock: Clock, steps:
             np.concatenate([coupling, np.ones(size), drift]),
         )
 
+    def scale(point: Floats) -> float:
+        return min(1.0, 3 * float(np.exp(-point[-1] / 2)))  # the curve's bends tighten with the smoothing
+
     next_try = 5.0
-    for point, _ in zip(follow(system, np.append(anchor, 0.0), clock), range(steps), strict=False):
+    for point, _ in zip(follow(system, np.append(anchor, 0.0), clock, scale), range(steps), strict=False):
         if point[-1] >= next_try:
-            theta, error = polish(book, parameters(point), second, clock, steps=10)
+            theta, error = polish_face(book, parameters(point), second, clock)
             if error <= TOLERANCE:
                 return theta
             next_try = point[-1] + 1.0

@@ -65,3 +65,18 @@ def polish(book: Book, start: Floats, second: bool, clock: Clock, steps: int = 3
         length = np.abs(step[active]).max(initial=1.0)
         theta = np.where(active, np.clip(theta * np.exp(np.minimum(step / length, 1.0)), 1e-300, 1.0), 1.0)
     return best, best_error
+
+
+def polish_face(book: Book, start: Floats, second: bool, clock: Clock) -> tuple[Floats, float]:
+    """Like `polish`, but who is throttled stays fixed at first. Near a kink, switching makes Newton cycle."""
+    active = floats.costs(book, start, second) > book.budgets
+    theta = np.where(active, start, 1.0)
+    for _ in range(8):
+        cost = floats.costs(book, theta, second)
+        if clock.expired or not np.all(cost[active] > 0):
+            break
+        gap = np.log(np.divide(book.budgets, theta * cost, out=np.ones(len(cost)), where=active))
+        if np.abs(gap).max() < AIM / 100:
+            break
+        theta = theta * np.exp(np.clip(linear_step(book, theta, cost, active, gap, second), -1.0, 1.0))
+    return polish(book, theta, second, clock, steps=6)

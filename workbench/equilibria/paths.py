@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -57,9 +58,7 @@ def _parity(permutation: Any) -> int:
     return size - sparse.csgraph.connected_components(graph, directed=False)[0]
 
 
-def follow(
-    system: System, start: Floats, clock: Clock, scale: Callable[[Floats], float] | None = None
-) -> Iterator[Floats]:
+def follow(system: System, start: Floats, clock: Clock, scale: Callable[[Floats], float]) -> Iterator[Floats]:
     """Yields points along the curve from `start`, where t rises. Ends if it loses the curve.
 
     `scale` is the distance in x, near a point, that counts as much as a distance of 1 in t.
@@ -68,11 +67,13 @@ def follow(
     upward[-1] = 1.0
     solve, orientation = _bordered(system(start, True)[1], upward)
     point, direction, length = start, solve(upward), 0.1
-    while length > 1e-9 and not clock.expired:
-        weights = np.append(np.full(len(start) - 1, 1 / scale(point) if scale else 1.0), 1.0)
+    behind: deque[tuple[Floats, Floats, float]] = deque(maxlen=20)
+    failures = retreats = 0
+    while length > 1e-9 and retreats < 100 and not clock.expired:
+        weights = np.append(np.full(len(start) - 1, 1 / scale(point)), 1.0)
         with np.errstate(all="ignore"):
             tangent = _unit(weights * direction)
-            length = min(length, 1 / abs(tangent[-1]) if scale else 1.0)
+            length = min(length, 1 / abs(tangent[-1]))
             guess = point + length * tangent / weights
             error, entries = system(guess, True)
             solve, sign = _bordered(entries, tangent * weights)
@@ -82,9 +83,19 @@ def follow(
             )
             turned = solve(upward)
             if found is None or not _unit(weights * turned) @ tangent > 0.5:
-                length /= 2.5
+                length, failures = length / 2.5, failures + 1
+                if failures % 3 == 0:
+                    # The sign and the tangent were those of the guess. The point may be off the curve.
+                    error, entries = system(point, True)
+                    solve, sign = _bordered(entries, tangent * weights)
+                    if sign == orientation and failures < 9:
+                        point, direction = point - solve(np.append(error, 0.0)), solve(upward)
+                    elif behind:
+                        (point, direction, length), failures = behind.pop(), 0
+                        retreats += 1
                 continue
-        point, direction = found, turned
+        behind.append((point, direction, length / 4))
+        point, direction, failures = found, turned, 0
         length *= 1.8 if effort <= 3 else 1.2 if effort <= 5 else 0.8
         yield point
 

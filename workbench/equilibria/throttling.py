@@ -39,7 +39,7 @@ def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> F
                 found, reached = settle(book, np.exp(anchor), second, clock, effort=4 * attempt)
                 if reached <= TOLERANCE:
                     return found
-            elif (end := continue_from(book, anchor, second, clock, steps=3000 * attempt)) is not None:
+            elif (end := continue_from(book, anchor, second, clock, steps=15_000 * attempt)) is not None:
                 return end
     raise UndecidedError(f"no equilibrium was found before {clock.reason}; the best residual was {error:.1e}")
 

@@ -21,6 +21,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     # With any log at all, scip_direct can block for ever on its pipe.
     "scip_direct": {"display/verblevel": 0, "numerics/feastol": 1e-8},
     "scip_persistent": {"display/verblevel": 0, "numerics/feastol": 1e-8},
+    "pounce": {"print_level": 0, "max_iter": 150, "mu_init": 1e-4, "tol": 1e-9, "bound_relax_factor": 0.0},
     "highs": {"mip_feasibility_tolerance": 1e-8, "output_flag": False},
 }
 _GAP = 2e-7
@@ -120,7 +121,7 @@ def solve_model(model: Any, name: str, clock: Clock, warm: bool = False) -> Repo
             report = (
                 _run(solver, key, model, seconds, warm)
                 if isinstance(solver, SolverBase)
-                else _run_legacy(solver, model, seconds)
+                else _run_legacy(solver, key, model, seconds)
             )
     except Exception as error:  # whatever a solver raises, the caller still has its own best answer
         return Report(False, None, f"failed: {shown(error)}")
@@ -146,10 +147,12 @@ def _run(solver: Any, key: str, model: Any, seconds: float | None, warm: bool) -
     return Report(loaded, results.objective_bound, results.termination_condition.name)
 
 
-def _run_legacy(solver: Any, model: Any, seconds: float | None) -> Report:
+def _run_legacy(solver: Any, key: str, model: Any, seconds: float | None) -> Report:
     import pyomo.environ as pyo
 
-    results = solver.solve(model, load_solutions=False, timelimit=seconds and math.ceil(seconds))
+    results = solver.solve(
+        model, load_solutions=False, options=_OPTIONS.get(key, {}), timelimit=seconds and math.ceil(seconds)
+    )
     if loaded := len(results.solution) > 0:
         model.solutions.load_from(results)
     maximizing = next(model.component_data_objects(pyo.Objective, active=True)).sense == pyo.maximize

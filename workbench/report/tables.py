@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import singledispatch
 from typing import Any
+
+import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.equilibria.enumeration.listing import EquilibriumSet
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.market.market import Market, book_of
 from workbench.report.analysis import ROWS, Analysis
+from workbench.search.searching import SearchResult
+from workbench.search.sweeping import SweepResult
 
 MAX_ROWS = 20
 
@@ -190,4 +195,67 @@ def _(result: EquilibriumSet, limit: int | None = MAX_ROWS) -> Table:
         "rrlll",
         first_rows(len(result.components), row, limit),
         notes,
+    )
+
+
+def exact_cell(value: Any) -> str:
+    """A whole number, a short decimal or a fraction."""
+    if value == math.inf:
+        return "inf"
+    decimal = repr(float(value))
+    return decimal if value.denominator > 100 and Fraction(decimal) == value else str(value)
+
+
+@table_of.register
+def _(market: Market, limit: int | None = MAX_ROWS) -> Table:
+    shown = market.n_goods if limit is None else min(market.n_goods, limit // 2)
+    count, book = min(market.n_buyers, limit or market.n_buyers), book_of(market)
+    cells = [["0"] * shown for _ in range(count)]
+    for bid in np.flatnonzero(book.bidders[: book.starts[shown]] < count).tolist():
+        cells[book.bidders[bid]][np.searchsorted(book.starts, bid, "right") - 1] = exact_cell(
+            market._bids[bid]
+        )
+    more = ["..."] * (shown < market.n_goods)
+    rows = first_rows(
+        market.n_buyers, lambda i: [market.buyers[i], *cells[i], *more, exact_cell(market._budgets[i])], limit
+    )
+    if market._volumes is not None:
+        rows.append(["volume", *(exact_cell(market._volumes[j]) for j in range(shown)), *more, ""])
+    notes = ["Ties follow the market's own priority."] * (market.priority is not None)
+    headings = ["buyer", *market.goods[:shown], *more, "budget"]
+    return Table(size(market), headings, "l" + "r" * (len(headings) - 1), rows, notes)
+
+
+@table_of.register
+def _(result: SearchResult, limit: int | None = MAX_ROWS) -> Table:
+    market = table_of(result.market, None)
+    title = (
+        f"{result.goal} ≥ {result.ratio!r}, certified"
+        if result.certificate
+        else f"{result.goal} = {result.value!r}, in floats"
+    )
+    return Table(
+        title,
+        market.headings,
+        market.align,
+        market.rows,
+        [f"{result.evaluations:,} evaluations; saved in {result.folder}"],
+    )
+
+
+@table_of.register
+def _(result: SweepResult, limit: int | None = MAX_ROWS) -> Table:
+    headings = [name for name in result.rows[0] if any(row[name] is not None for row in result.rows)]
+
+    def row(k: int) -> list[Any]:
+        cells = (result.rows[k][name] for name in headings)
+        return ["" if x is None else f"{x:.7g}" if isinstance(x, float) else x for x in cells]
+
+    counts = ", ".join(f"{result.count(status):,} {status}" for status in ("done", "failed", "pending"))
+    return Table(
+        f"Sweep: {counts}",
+        headings,
+        "l" * len(headings),
+        first_rows(len(result.rows), row, MAX_ROWS),
+        [f"The whole table is in {result.table}"],
     )

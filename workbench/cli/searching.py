@@ -1,0 +1,91 @@
+"""Commands that run many markets."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import workbench as wb
+from workbench.cli.running import Output, Seed, TimeLimit, command, option
+from workbench.errors import InputError
+
+Folder = Annotated[Path, option("The folder that the run lives in, and resumes from.", metavar="DIR")]
+Workers = Annotated[int | None, option("Local processes; one for each core unless given.", metavar="N")]
+Scheduler = Annotated[str | None, option("Run on this Dask scheduler.", metavar="ADDRESS")]
+_GOALS = (
+    "first-price-poa, second-price-poa, pacing-over-throttling, throttling-over-pacing or revenue-spread."
+)
+
+
+@command
+def search(
+    goal: Annotated[str, typer.Argument(metavar="GOAL", help=_GOALS)],
+    out: Folder,
+    buyers: Annotated[int, option("At most this many buyers.", metavar="N")] = 3,
+    goods: Annotated[int, option("At most this many goods.", metavar="M")] = 3,
+    bids_per_good: Annotated[int | None, option("At most this many bids on a good.", metavar="K")] = None,
+    min_bid: Annotated[str | None, option("The lowest bid; 1 unless given.", metavar="X")] = None,
+    max_bid: Annotated[
+        str | None, option("The highest bid; 10,000 times the lowest unless given.", metavar="X")
+    ] = None,
+    min_budget_ratio: Annotated[
+        str | None, option("Each budget is at least R times each own bid.", metavar="R")
+    ] = None,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    evaluations: Annotated[
+        int | None, option("Stop at this total, with a repeatable result.", metavar="N")
+    ] = None,
+    from_scratch: Annotated[
+        bool, option("Use no stored record and no named family.", "--from-scratch")
+    ] = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> Output:
+    """Find a market on which a ratio is high, and certify it."""
+    result = wb.search_worst_case(**locals())
+    return Output(result.to_dict, result)
+
+
+@command
+def sweep(
+    markets: Annotated[
+        list[str], typer.Argument(metavar="MARKETS...", help="Families (see generate) or market files.")
+    ],
+    out: Folder,
+    read: Any,
+    settings: Annotated[
+        list[str] | None,
+        option(
+            "Values to try, as in auction=first,second, budget_factor=0.5,1 or seed=0..9.",
+            "--set",
+            metavar="NAME=VALUES",
+        ),
+    ] = None,
+    time_limit: Annotated[float | None, option("The limit for each cell.", metavar="SECONDS")] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> Output:
+    """Solve a grid of markets and settings into one table."""
+    from workbench.instances.families import FAMILIES
+
+    grid: dict[str, list[Any]] = {}
+    for setting in settings or []:
+        name, _, values = setting.partition("=")
+        if not values:
+            raise InputError(f"--set takes NAME=VALUES, not {setting!r}")
+        grid.setdefault(name.strip().replace("-", "_"), []).extend(
+            x for word in values.split(",") for x in _values(word.strip())
+        )
+    sources = {name: name if name in FAMILIES else read(name) for name in markets}
+    result = wb.sweep(sources, grid, out=out, time_limit=time_limit, workers=workers, scheduler=scheduler)
+    return Output(result.to_dict, result, failed=result.count("done") < len(result.rows))
+
+
+def _values(word: str) -> list[Any]:
+    if span := re.fullmatch(r"([0-9]{1,6})\.\.([0-9]{1,6})", word):
+        return list(range(int(span[1]), int(span[2]) + 1))
+    if re.fullmatch(r"-?[0-9]{1,18}", word):
+        return [int(word)]
+    return [float(word) if re.fullmatch(r"-?[0-9]{1,7}\.[0-9]{1,8}", word) else word]
