@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import math
+import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "pounce": {"print_level": 0, "max_iter": 150, "mu_init": 1e-4, "tol": 1e-9, "bound_relax_factor": 0.0},
     "highs": {"mip_feasibility_tolerance": 1e-8, "output_flag": False},
 }
+_ONE_AT_A_TIME = threading.RLock()  # Pyomo redirects the streams and keeps its temporary files globally
 _GAP = 2e-7
 
 
@@ -82,13 +84,14 @@ def solve_linear(same: Any, targets: Any, less: Any, caps: Any, bounds: Any, clo
 @contextlib.contextmanager
 def _quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, which belongs to the results."""
-    logger = logging.getLogger("pyomo")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
+    with _ONE_AT_A_TIME:
+        logger = logging.getLogger("pyomo")
+        level = logger.level
+        logger.setLevel(logging.CRITICAL)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
 
 
 def pyomo_solver(name: str) -> tuple[str, Any]:

@@ -76,8 +76,10 @@ def _essentials(candidate: Candidate, goal: Goal, floor: float) -> Candidate:
             trial.budgets[place] = np.inf
         if trial.bids.any() and (trial := goal.scored(trial)).score >= floor:
             candidate = trial
-    used = candidate.bids.any(axis=1), candidate.bids.any(axis=0)
-    smaller = goal.scored(candidate.take(*map(np.flatnonzero, used))) if candidate.bids.any() else candidate
+    bidding = candidate.bids > 0
+    goods = np.lexsort((bidding.argmax(axis=0), bidding.sum(axis=0)))  # private goods first, on a diagonal
+    used = np.flatnonzero(bidding.any(axis=1)), goods[bidding.any(axis=0)[goods]]
+    smaller = goal.scored(candidate.take(*used)) if candidate.bids.any() else candidate
     return smaller if smaller.score >= floor else candidate
 
 

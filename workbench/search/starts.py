@@ -19,7 +19,7 @@ from workbench.search.space import Candidate, Space
 
 
 def stored_records() -> dict[str, list[dict[str, Any]]]:
-    """The markets of the atlas, by goal."""
+    """The atlas by goal: for each `side` of a square size, its certified `ratio` and its `market`."""
     return json.loads(files("workbench.search").joinpath("records.json").read_text(encoding="utf-8"))
 
 
@@ -36,7 +36,7 @@ def known_starts(goal: Goal, space: Space) -> Iterator[Candidate]:
         return
     side = max(2, min(space.buyers, space.goods))
     family = [papers_market(goal.name, side), papers_market("first-price-poa", side)]
-    for market in (*map(from_document, records[goal.name]), *family):
+    for market in (*(from_document(entry["market"]) for entry in records[goal.name]), *family):
         extra = space.buyers - market.n_buyers, space.goods - market.n_goods
         if min(extra) < 0:
             continue

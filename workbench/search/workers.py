@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import threading
@@ -75,6 +76,9 @@ class _Remote(Workers):
 
 def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Nothing forks. But Pyomo's lock is then unnamed, so ending the worker leaks no semaphore.
+        multiprocessing.set_start_method("fork", force=True)
 
     def follow_parent() -> None:
         while os.getppid() == parent:

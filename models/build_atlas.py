@@ -1,0 +1,75 @@
+"""Runs the searches of the atlas, keeps any better record, and rewrites its index and its table in the docs.
+
+python models/build_atlas.py           # search, then index
+python models/build_atlas.py --index   # index only
+"""
+
+import json
+import math
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import workbench as wb
+from workbench.search.starts import papers_market
+
+ROOT = Path(__file__).parents[1]
+GOALS = ("first-price-poa", "pacing-over-throttling", "second-price-poa", "throttling-over-pacing")
+SIDES = range(2, 9)
+
+
+def lower_bound(certificate, goal):
+    return certificate.bounds[goal.replace("-", "_")][0]
+
+
+def search(goal, side, folder):
+    command = (
+        f"search {goal} --buyers {side} --goods {side} --from-scratch --evaluations {side * side * 10_000}"
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        subprocess.run(
+            [sys.executable, "-m", "workbench", *shlex.split(command), "--out", scratch], check=True
+        )
+        found = wb.read_certificate(Path(scratch) / "certificate.json")
+    kept = folder / "certificate.json"
+    if not kept.exists() or lower_bound(found, goal) > lower_bound(wb.read_certificate(kept), goal):
+        found.save(kept)
+        wb.write_market(found.market, folder / "market.json")
+        (folder / "command.txt").write_text(f"workbench {command} --out run\n")
+
+
+def rounded_down(value):
+    return math.floor(value * 10**6) / 10**6
+
+
+def index(folders):
+    records = {goal: [] for goal in GOALS}
+    table = ["| size | " + " | ".join(f"`{goal}`" for goal in GOALS) + " |", "|---" * 5 + "|"]
+    for side in SIDES:
+        cells = []
+        for goal in GOALS:
+            ratio = rounded_down(
+                lower_bound(wb.read_certificate(folders[goal, side] / "certificate.json"), goal)
+            )
+            paper = rounded_down(lower_bound(wb.certify_claim(papers_market(goal, side), goal), goal))
+            market = json.loads((folders[goal, side] / "market.json").read_text())
+            records[goal].append({"side": side, "ratio": ratio, "paper": paper, "market": market})
+            cells.append(f"**{ratio:.6f}** ({paper:.6f})")
+        table.append(f"| {side}×{side} | " + " | ".join(cells) + " |")
+    lines = (
+        f' "{goal}": [\n' + ",\n".join(f"  {json.dumps(r)}" for r in rows) + "\n ]"
+        for goal, rows in records.items()
+    )
+    (ROOT / "workbench/search/records.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    page = ROOT / "docs/searches.md"
+    page.write_text(re.sub(r"(?m)^\| size \|.*(\n\|.*)*", "\n".join(table), page.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    folders = {(goal, side): ROOT / f"models/atlas/{goal}/{side}x{side}" for goal in GOALS for side in SIDES}
+    for (goal, side), folder in folders.items() if "--index" not in sys.argv else ():
+        search(goal, side, folder)
+    index(folders)

@@ -1,0 +1,228 @@
+import json
+import shutil
+import signal
+import time
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import pytest
+from markets import arrays, plain_welfare, small_market
+
+import workbench as wb
+from workbench.search.folder import locked
+from workbench.search.goals import Goal
+from workbench.search.space import Candidate
+from workbench.search.starts import stored_records
+
+MODELS = Path(__file__).parents[1] / "models"
+QUICK = {"from_scratch": True, "evaluations": 1, "workers": 1}
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_compiled_evaluation_agrees_with_the_solvers(seed):
+    market = small_market(seed)
+    start = Candidate(*arrays(market), np.ones((2, market.n_buyers)))
+    throttled, paced = wb.solve(market).revenue, wb.solve(market, method="pacing").revenue
+    assert Goal("first-price-poa").scored(start).score == pytest.approx(
+        plain_welfare(market) / throttled, rel=1e-8
+    )
+    assert Goal("pacing-over-throttling").scored(start).score == pytest.approx(paced / throttled, rel=1e-6)
+
+
+@pytest.mark.parametrize("goal", ["first-price-poa", "pacing-over-throttling"])
+def test_three_by_three_from_scratch(goal, tmp_path):
+    result = wb.search_worst_case(goal, 3, 3, out=tmp_path, from_scratch=True, evaluations=180_000, workers=1)
+    assert result.ratio > 1.4510 and wb.verify(tmp_path / "certificate.json")
+    assert Fraction(result.ratio) <= result.certificate.bounds[goal.replace("-", "_")][0]
+    assert wb.read_market(tmp_path / "market.json") == result.market
+    assert plain_welfare(result.market) / wb.solve(result.market).revenue == pytest.approx(
+        result.ratio, rel=1e-9
+    )
+    assert max(bid.denominator for row in result.market.bids for bid in row) < 1000
+
+
+@pytest.mark.parametrize("goal", ["second-price-poa", "throttling-over-pacing"])
+def test_two_buyers_and_one_good(goal, tmp_path):
+    assert 1.99 < wb.search_worst_case(goal, 2, 1, out=tmp_path, **QUICK).ratio <= 2
+
+
+def test_revenue_spread_finds_a_continuum(tmp_path):
+    result = wb.search_worst_case(
+        "revenue-spread", 3, 3, out=tmp_path, max_bid=10, min_bid=1, **QUICK | {"evaluations": 250_000}
+    )
+    best, worst = (
+        wb.solve(result.market, "second", objective=goal) for goal in ("max-revenue", "min-revenue")
+    )
+    assert 1.2 < result.ratio <= best.bound / worst.bound * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("goal", ["first-price-poa", "second-price-poa"])
+def test_restrictions_hold_exactly(goal, tmp_path):
+    limits = {"bids_per_good": 2, "min_bid": "1/3", "max_bid": 0.7, "min_budget_ratio": 1.1}
+    result = wb.search_worst_case(goal, 3, 2, out=tmp_path, evaluations=1, workers=1, **limits)
+    bids = np.array(result.market.bids)
+    assert result.ratio > 1 and np.count_nonzero(bids, axis=0).max() <= 2
+    assert all(Fraction(1, 3) <= bid <= Fraction(7, 10) for bid in bids.flat if bid)
+    assert all(
+        budget >= Fraction(11, 10) * max(row) for budget, row in zip(result.market.budgets, bids, strict=True)
+    )
+
+
+def test_an_own_objective_runs_on_workers_and_resumes(tmp_path):
+    options = {"out": tmp_path, "evaluations": 1000, "workers": 2}
+    objective = lambda market: wb.solve(market, "second").revenue / wb.solve(market).revenue  # noqa: E731
+    result = wb.search_worst_case(objective, 2, 2, **options)
+    assert (result.ratio, result.certificate) == (None, None) and result.value == objective(
+        result.market
+    ) >= 1
+    assert wb.search_worst_case(objective, 2, 2, **options).market == result.market
+
+
+def test_the_atlas_is_a_start_unless_from_scratch(tmp_path):
+    assert (
+        wb.search_worst_case("first-price-poa", 6, 6, out=tmp_path / "a", evaluations=1, workers=1).ratio
+        > 1.6
+    )
+    assert wb.search_worst_case("first-price-poa", 6, 6, out=tmp_path / "b", **QUICK).ratio < 1.34
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def rounds(folder):
+    return (
+        json.loads((folder / "search.json").read_text())["rounds"] if (folder / "search.json").exists() else 0
+    )
+
+
+SEARCH = ("search", "first-price-poa", "--buyers", 3, "--goods", 3, "--from-scratch", "--seed", 5, "--json")
+BUDGET = ("--evaluations", 170_000)
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reference")
+    wb.search_worst_case(
+        "first-price-poa", 3, 3, out=folder, from_scratch=True, seed=5, evaluations=BUDGET[1], workers=1
+    )
+    return folder
+
+
+def same_run(folder, reference):
+    return all(
+        (folder / name).read_text() == (reference / name).read_text()
+        for name in ("search.json", "certificate.json")
+    )
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_stopped_search_resumes_with_no_record_lost(cli, spawn, tmp_path, reference, blow):
+    process = spawn(*SEARCH, "--time-limit", 3000, "--workers", 2, "--out", tmp_path)
+    wait_for(lambda: rounds(tmp_path) >= 1)
+    before = wb.read_certificate(tmp_path / "certificate.json").bounds["first_price_poa"][0]
+    process.send_signal(blow)
+    output, errors = process.communicate(timeout=60)
+    if blow == signal.SIGINT:
+        assert (
+            json.loads(output)["ratio"] >= before * (1 - 1e-15)
+            and "Warning" not in errors
+            and "Traceback" not in errors
+        )
+    assert wb.read_certificate(tmp_path / "certificate.json").bounds["first_price_poa"][0] >= before
+    resumed = cli(*SEARCH, *BUDGET, "--workers", 1, "--out", tmp_path, "--json")
+    assert resumed["ratio"] == json.loads((reference / "search.json").read_text())["history"][-1][1]
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result(spawn, tmp_path, reference):
+    distributed = pytest.importorskip("distributed")
+    settings = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with distributed.LocalCluster(**settings) as cluster, distributed.Client(cluster) as client:
+        arguments = (
+            "worker",
+            cluster.scheduler_address,
+            "--no-nanny",
+            "--no-dashboard",
+            "--nthreads",
+            1,
+            "--host",
+            "127.0.0.1",
+        )
+        workers = [spawn(*arguments, module="dask") for _ in range(2)]
+        client.wait_for_workers(2)
+        process = spawn(*SEARCH, *BUDGET, "--scheduler", cluster.scheduler_address, "--out", tmp_path)
+        wait_for(lambda: rounds(tmp_path) >= 1 and all(client.processing().values()))
+        workers[0].kill()
+        process.communicate(timeout=300)
+        assert process.returncode == 0 and len(client.nthreads()) == 1
+    assert same_run(tmp_path, reference)
+
+
+def test_local_workers_give_the_same_result(cli, tmp_path, reference):
+    cli(*SEARCH, *BUDGET, "--workers", 3, "--out", tmp_path)
+    assert same_run(tmp_path, reference)
+
+
+def test_a_stored_folder_opens_and_keeps_its_better_record(tmp_path):
+    shutil.copytree(Path(__file__).parent / "samples/v1/search", tmp_path / "run")
+    before = (tmp_path / "run/certificate.json").read_bytes()
+    (tmp_path / "run/market.json").unlink()
+    result = wb.search_worst_case("first-price-poa", 3, 3, out=tmp_path / "run", seed=9, **QUICK)
+    assert result.ratio > 1.451 and (tmp_path / "run/certificate.json").read_bytes() == before
+    assert wb.read_market(tmp_path / "run/market.json") == result.market and len(result.history) > 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["worst"], "must be one of"),
+        (["first-price-poa", "--buyers", 0], "buyers must be"),
+        (["first-price-poa", "--min-bid", 5, "--max-bid", 2], "no bid is both"),
+        (["revenue-spread", "--bids-per-good", 1], "two bids"),
+        (["second-price-poa"], "different search: its goal"),
+        (["first-price-poa", "--goods", 4], "different search: its goods"),
+        (["first-price-poa", "--scheduler", "tcp://127.0.0.1:{port}"], "no Dask scheduler"),
+    ],
+)
+def test_clear_errors_leave_the_folder_alone(cli, tmp_path, arguments, words):
+    import socket
+
+    shutil.copytree(Path(__file__).parent / "samples/v1/search", tmp_path / "run")
+    before = (tmp_path / "run/search.json").read_bytes()
+    with socket.socket() as reserved:  # bound but not listening, so nothing else can answer there
+        reserved.bind(("127.0.0.1", 0))
+        filled = [str(word).format(port=reserved.getsockname()[1]) for word in arguments]
+        assert words in cli("search", *filled, "--out", tmp_path / "run", code=2).stderr
+    assert (tmp_path / "run/search.json").read_bytes() == before
+
+
+def test_a_folder_in_use_or_with_other_files_is_refused(tmp_path):
+    with locked(tmp_path), pytest.raises(wb.InputError, match="another run"):
+        wb.search_worst_case("first-price-poa", out=tmp_path, **QUICK)
+    (tmp_path / "market.json").write_text("mine")
+    with pytest.raises(wb.InputError, match="but no search"):
+        wb.search_worst_case("first-price-poa", out=tmp_path, **QUICK)
+
+
+@pytest.mark.parametrize("goal", stored_records())
+@pytest.mark.parametrize("side", range(2, 9))
+def test_the_atlas(goal, side):
+    folder, entry = MODELS / f"atlas/{goal}/{side}x{side}", stored_records()[goal][side - 2]
+    certificate = wb.read_certificate(folder / "certificate.json")
+    assert certificate.market == wb.read_market(folder / "market.json")
+    assert max(certificate.market.n_buyers, certificate.market.n_goods) <= side == entry["side"]
+    assert entry["market"] == json.loads((folder / "market.json").read_text())
+    assert 0 <= certificate.bounds[goal.replace("-", "_")][0] - Fraction(str(entry["ratio"])) < 1e-6
+    assert entry["ratio"] >= entry["paper"] - 1e-5
+    assert f"**{entry['ratio']:.6f}**" in (MODELS.parent / "docs/searches.md").read_text("utf-8")
+
+
+def test_pacing_can_earn_over_1_9_times_as_much():
+    assert (
+        wb.read_certificate(MODELS / "pacing-above-1.9/certificate.json").bounds["pacing_over_throttling"][0]
+        > 1.9
+    )

@@ -1,0 +1,81 @@
+import csv
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from markets import IRRATIONAL_FIRST
+
+import workbench as wb
+from workbench.clock import Clock
+from workbench.search import sweeping
+from workbench.search.workers import WorkerDiedError, open_workers
+
+
+def test_a_failed_cell_is_recorded_and_the_rest_go_on(cli, tmp_path):
+    arguments = (
+        "sweep",
+        "lognormal",
+        "--set",
+        "buyers=0,4",
+        "--set",
+        "seed=0..1",
+        "--set",
+        "auction=first,second",
+    )
+    result = cli(*arguments, "--out", tmp_path, "--json", code=1)
+    assert (result["done"], result["failed"]) == (4, 4)
+    with (tmp_path / "results.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert "buyers must be" in rows[0]["error"]
+    assert (
+        float(rows[-1]["revenue"]) == wb.solve(wb.generate("lognormal", buyers=4, seed=1), "second").revenue
+    )
+
+
+def test_a_stored_sweep_resumes_and_grows(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parent / "samples/v1/sweep", tmp_path / "run")
+    calls = []
+    monkeypatch.setattr(sweeping, "solve", lambda *a, **k: calls.append(a) or wb.solve(*a, **k))
+    rows = wb.sweep(IRRATIONAL_FIRST, {"budget_factor": [0.5, 1, 100]}, out=tmp_path / "run", workers=1).rows
+    assert len(calls) == 1 and [row["revenue"] for row in rows] == pytest.approx([1.5, 3, 5])
+    other = wb.sweep(
+        IRRATIONAL_FIRST.with_budgets(0.1), {"budget_factor": [1]}, out=tmp_path / "run", workers=1
+    )
+    assert other.rows[0]["revenue"] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("grid", [{"colour": [1]}, {"auction": ["third"]}, {"seed": []}])
+def test_a_bad_grid_is_refused_before_any_work(tmp_path, grid):
+    with pytest.raises(wb.InputError):
+        wb.sweep("lognormal", grid, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_task_that_kills_its_worker_fails_alone():
+    with open_workers(2, None) as workers:
+        results = dict(workers.run(lambda k: os._exit(1) if k == 2 else k * k, range(6), Clock()))
+    assert isinstance(results.pop(2), WorkerDiedError) and results == {0: 0, 1: 1, 3: 9, 4: 16, 5: 25}
+
+
+def test_generate_repeats_itself(cli, tmp_path):
+    cli(
+        "generate",
+        "ties",
+        "--buyers",
+        200,
+        "--goods",
+        70,
+        "--bids-per-good",
+        4,
+        "--seed",
+        3,
+        "-o",
+        tmp_path / "m.json",
+    )
+    market = wb.read_market(tmp_path / "m.json")
+    assert (
+        market == wb.generate("ties", buyers=200, goods=70, bids_per_good=4, seed=3) and market.n_bids == 280
+    )
+    assert market != wb.generate("ties", buyers=200, goods=70, bids_per_good=4, seed=4)
+    assert "no buyers" in cli("generate", "sat", "--buyers", 3, "-o", tmp_path / "m.json", code=2).stderr
