@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks
 
 demo: .venv/.installed
 	$(BIN)/workbench analyze models/ad-market.csv
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+notebooks: .venv/.installed-notebooks
+	$(BIN)/jupyter lab papers
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -21,11 +21,15 @@ if TYPE_CHECKING:
     from workbench.equilibria.results import Dynamics as Dynamics
     from workbench.equilibria.results import Equilibrium as Equilibrium
     from workbench.equilibria.results import OptimalWelfare as OptimalWelfare
+    from workbench.equilibria.simulation import Simulation as Simulation
+    from workbench.equilibria.simulation import simulate as simulate
     from workbench.equilibria.solving import solve as solve
     from workbench.equilibria.welfare import optimal_welfare as optimal_welfare
     from workbench.errors import InputError as InputError
     from workbench.errors import RefutedError as RefutedError
     from workbench.errors import UndecidedError as UndecidedError
+    from workbench.instances.catalog import EXAMPLES as EXAMPLES
+    from workbench.instances.catalog import example as example
     from workbench.instances.families import generate as generate
     from workbench.instances.sat import Assignment as Assignment
     from workbench.instances.sat import SatReduction as SatReduction
@@ -47,6 +51,18 @@ if TYPE_CHECKING:
     from workbench.programs.throttling import throttling_model as throttling_model
     from workbench.report.analysis import Analysis as Analysis
     from workbench.report.analysis import analyze as analyze
+    from workbench.report.exporting import export as export
+    from workbench.report.latex import to_latex as to_latex
+    from workbench.report.plots.equilibria import plot_allocation as plot_allocation
+    from workbench.report.plots.equilibria import plot_dynamics as plot_dynamics
+    from workbench.report.plots.equilibria import plot_spend as plot_spend
+    from workbench.report.plots.markets import plot_budget_curves as plot_budget_curves
+    from workbench.report.plots.markets import plot_regimes as plot_regimes
+    from workbench.report.plots.searches import plot_atlas as plot_atlas
+    from workbench.report.plots.searches import plot_search as plot_search
+    from workbench.report.reproduction.running import Claim as Claim
+    from workbench.report.reproduction.running import Reproduction as Reproduction
+    from workbench.report.reproduction.running import reproduce as reproduce
     from workbench.search.searching import SearchResult as SearchResult
     from workbench.search.searching import search_worst_case as search_worst_case
     from workbench.search.sweeping import SweepResult as SweepResult
@@ -80,6 +96,14 @@ _MODULES = {
     "instances.families": ("generate",),
     "search.searching": ("SearchResult", "search_worst_case"),
     "search.sweeping": ("SweepResult", "sweep"),
+    "instances.catalog": ("EXAMPLES", "example"),
+    "equilibria.simulation": ("Simulation", "simulate"),
+    "report.latex": ("to_latex",),
+    "report.exporting": ("export",),
+    "report.plots.equilibria": ("plot_allocation", "plot_dynamics", "plot_spend"),
+    "report.plots.markets": ("plot_budget_curves", "plot_regimes"),
+    "report.plots.searches": ("plot_atlas", "plot_search"),
+    "report.reproduction.running": ("Claim", "Reproduction", "reproduce"),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from workbench.checker import syntax
 from workbench.checker.verdict import check
+from workbench.display import Displayed
 from workbench.errors import InputError, RefutedError
 
 if TYPE_CHECKING:
@@ -35,13 +36,16 @@ class Verdict:
             return f"Not proved: {self.reason}"
         return "\n  ".join(["Proved, for the market in the certificate:", *self.claims])
 
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))
+
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench verify --json` prints."""
         return {"valid": self.valid, "claims": list(self.claims), "reason": self.reason}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Certificate:
+class Certificate(Displayed):
     """Proofs about one market that the checker has accepted. `claims` says in words what they prove.
 
     `kind`, `parameters`, `revenue` and the like describe the first proof, which is the equilibrium

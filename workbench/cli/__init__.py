@@ -7,7 +7,7 @@ import sys
 
 import typer
 
-from workbench.cli import instances, proving, searching, solving
+from workbench.cli import instances, proving, reporting, searching, solving
 
 app = typer.Typer(
     help="Compute, bound and prove things about budget-constrained auction markets.",
@@ -30,6 +30,10 @@ for _command in (
     searching.sweep,
     instances.generate,
     instances.reduce,
+    reporting.reproduce,
+    reporting.simulate,
+    reporting.plot,
+    reporting.export,
 ):
     app.command()(_command)
 

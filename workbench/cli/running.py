@@ -172,7 +172,7 @@ def _print(output: Output, as_json: bool) -> None:
         if sys.stdout.isatty():
             show(table_of(output.shown), Console())
         else:
-            print(as_text(table_of(output.shown, None)))
+            print(as_text(output.shown, None))
 
 
 class _Progress(logging.Handler):

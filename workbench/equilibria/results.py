@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.display import Displayed
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
 
@@ -14,7 +15,7 @@ CLOSED = 1e-6  # the largest relative gap that `proved` and `solver` allow
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Displayed):
     """A frozen result, whose arrays are read-only too."""
 
     def __post_init__(self) -> None:

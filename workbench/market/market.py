@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.display import Displayed
 from workbench.errors import InputError
 from workbench.market.book import Book, Indices
 from workbench.market.inputs import is_frame, one_each, to_entries, to_names
@@ -17,7 +18,7 @@ from workbench.market.ranking import Priority, read_priority, tie_ranks, winning
 RankedBids = list[list[tuple[int, Fraction]]]
 
 
-class Market:
+class Market(Displayed):
     """An immutable market with exact bids and budgets.
 
     Args:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
+from workbench.display import Displayed
 from workbench.errors import InputError, UndecidedError
 from workbench.market.inputs import one_each
 from workbench.market.market import Market, ranked_bids
@@ -47,7 +48,7 @@ class Violation:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Outcome(Displayed):
     """Expected results of throttling with given parameters, in the parameters' own number type."""
 
     market: Market

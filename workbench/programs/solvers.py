@@ -82,7 +82,7 @@ def solve_linear(same: Any, targets: Any, less: Any, caps: Any, bounds: Any, clo
 
 
 @contextlib.contextmanager
-def _quiet_pyomo() -> Iterator[None]:
+def quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, which belongs to the results."""
     with _ONE_AT_A_TIME:
         logger = logging.getLogger("pyomo")
@@ -102,7 +102,7 @@ def pyomo_solver(name: str) -> tuple[str, Any]:
     if key == "pounce":
         with contextlib.suppress(ImportError):
             import pyomo_pounce  # noqa: F401  (registers the solver)
-    with _quiet_pyomo(), contextlib.suppress(Exception):  # each plug-in has its own way to be missing
+    with quiet_pyomo(), contextlib.suppress(Exception):  # each plug-in has its own way to be missing
         if key in SolverFactory:
             if (solver := SolverFactory(key)).available():
                 return key, solver
@@ -120,7 +120,7 @@ def solve_model(model: Any, name: str, clock: Clock, warm: bool = False) -> Repo
         return Report(False, None, "time limit")
     seconds = max(clock.remaining, 0.01) if math.isfinite(clock.remaining) else None
     try:
-        with _quiet_pyomo():
+        with quiet_pyomo():
             report = (
                 _run(solver, key, model, seconds, warm)
                 if isinstance(solver, SolverBase)

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 from workbench.clock import Clock, progress
+from workbench.display import Displayed
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
@@ -25,7 +26,7 @@ ROWS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class Analysis(Displayed):
     """A part that was not reached is None, and `unfinished` says why."""
 
     market: Market

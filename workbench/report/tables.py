@@ -13,9 +13,13 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.equilibria.enumeration.listing import EquilibriumSet
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.results import Dynamics, Equilibrium, OptimalWelfare
+from workbench.equilibria.simulation import Simulation
+from workbench.errors import InputError
 from workbench.market.market import Market, book_of
+from workbench.payments.outcome import Outcome
 from workbench.report.analysis import ROWS, Analysis
+from workbench.report.reproduction.running import STATUSES, Reproduction
 from workbench.search.searching import SearchResult
 from workbench.search.sweeping import SweepResult
 
@@ -67,7 +71,7 @@ def evidence(result: Equilibrium) -> str:
 
 @singledispatch
 def table_of(result: Any, limit: int | None = MAX_ROWS) -> Table:
-    raise TypeError(f"a {type(result).__name__} has no table")
+    raise InputError(f"a {type(result).__name__} has no table")
 
 
 @table_of.register
@@ -143,7 +147,7 @@ def _(result: Certificate, limit: int | None = MAX_ROWS) -> Table:
     def row(i: int) -> list[Any]:
         return [
             result.market.buyers[i],
-            decimals[i][:22] if exact else decimals[i],
+            decimals[i] if len(decimals[i]) <= 24 else decimals[i][:21] + "...",
             *([brief_parameter(result, i)] if exact else []),
         ]
 
@@ -259,3 +263,48 @@ def _(result: SweepResult, limit: int | None = MAX_ROWS) -> Table:
         first_rows(len(result.rows), row, MAX_ROWS),
         [f"The whole table is in {result.table}"],
     )
+
+
+@table_of.register
+def _(result: Outcome, limit: int | None = MAX_ROWS) -> Table:
+    market = result.market
+    rows = first_rows(
+        market.n_buyers,
+        lambda i: [market.buyers[i], result.parameters[i], result.spend[i], exact_cell(market.budgets[i])],
+        limit,
+    )
+    return Table(
+        f"Throttling in {result.auction} price", ["buyer", "parameter", "spend", "budget"], "lrrr", rows
+    )
+
+
+@table_of.register
+def _(result: Dynamics, limit: int | None = MAX_ROWS) -> Table:
+    note = f"{result.iterations:,} rounds, of at most {result.iteration_bound:,}."
+    return Table(f"Dynamics at δ = {result.delta:g}", [], "", [], [note])
+
+
+@table_of.register
+def _(result: Simulation, limit: int | None = MAX_ROWS) -> Table:
+    columns = {"spend": result.spend, "low": result.low, "high": result.high}
+    columns |= {} if result.expected is None else {"expected": result.expected}
+    rows = first_rows(
+        len(result.spend),
+        lambda i: [result.market.buyers[i], *(number(c[i]) for c in columns.values())],
+        limit,
+    )
+    notes = (
+        []
+        if result.expected is None
+        else [f"{result.covered.sum():,} of {len(result.spend):,} intervals hold the expected spend."]
+    )
+    title = f"{result.rounds:,} simulated rounds, with {100 * result.confidence:g}% intervals"
+    return Table(title, ["buyer", *columns], "l" + "r" * len(columns), rows, notes)
+
+
+@table_of.register
+def _(result: Reproduction, limit: int | None = MAX_ROWS) -> Table:
+    rows = [[c.name, c.status, c.evidence, c.paper, c.computed] for c in result.claims]
+    title = ", ".join(f"{result.count(status)} {status}" for status in STATUSES)
+    note = "A sampled claim was tried on random markets: that is evidence, not proof."
+    return Table(title, ["claim", "status", "evidence", "paper", "computed"], "lllll", rows, [note])

@@ -6,7 +6,7 @@ import io
 import re
 from typing import Any
 
-from workbench.report.tables import Table
+from workbench.report.tables import MAX_ROWS, Table, table_of
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -42,9 +42,11 @@ def show(table: Table, console: Any) -> None:
         console.print(Text(printable(note)), soft_wrap=True)
 
 
-def as_text(table: Table) -> str:
+def as_text(result: Any, limit: int | None = MAX_ROWS) -> str:
     from rich.console import Console
 
     buffer = io.StringIO()
-    show(table, Console(file=buffer, width=200, force_jupyter=False, force_terminal=False))
+    show(
+        table_of(result, limit), Console(file=buffer, width=10_000, force_jupyter=False, force_terminal=False)
+    )
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

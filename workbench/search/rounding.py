@@ -77,8 +77,9 @@ def _essentials(candidate: Candidate, goal: Goal, floor: float) -> Candidate:
         if trial.bids.any() and (trial := goal.scored(trial)).score >= floor:
             candidate = trial
     bidding = candidate.bids > 0
+    wanted: Any = bidding.any(axis=0)
     goods = np.lexsort((bidding.argmax(axis=0), bidding.sum(axis=0)))  # private goods first, on a diagonal
-    used = np.flatnonzero(bidding.any(axis=1)), goods[bidding.any(axis=0)[goods]]
+    used = np.flatnonzero(bidding.any(axis=1)), goods[wanted[goods]]
     smaller = goal.scored(candidate.take(*used)) if candidate.bids.any() else candidate
     return smaller if smaller.score >= floor else candidate
 

@@ -32,7 +32,7 @@ Span = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Component(Result):
+class Component:
     """A connected set of equilibria, inside `box`, which has one row [low, high] for each buyer.
 
     `revenue` and `liquid_welfare` are the least and greatest values found on it, and the `_bounds` hold

@@ -1,0 +1,82 @@
+"""The examples in the manual and the notebooks run as printed."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import workbench as wb
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted(ROOT.glob("[mp]*/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for folder in ("models", "papers"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}-{page.stem}")
+def test_examples_run_and_links_lead_somewhere(page, checkout):
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "MPLBACKEND": "agg",
+    }
+    for language, shell in (("sh", ["bash", "-ec"]), ("python", [sys.executable, "-c"])):
+        run = subprocess.run(
+            [*shell, "\n".join(blocks(page, language))],
+            cwd=checkout,
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
+        assert run.returncode == 0, run.stderr[-1500:]
+    for number, text in enumerate(blocks(page, "csv") + blocks(page, "json")):
+        (checkout / str(number)).write_text(text)
+        assert wb.read_market(checkout / str(number)).n_bids == 3
+    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert (page.parent / link).exists()
+
+
+def test_the_python_page_names_the_whole_interface():
+    page = (ROOT / "docs/python.md").read_text("utf-8")
+    assert [
+        name for name in wb.__all__ if not re.search(rf"`{name}\b", page) or getattr(wb, name) is None
+    ] == []
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "papers/certificates").iterdir()), ids=lambda path: path.stem)
+def test_the_certificates_of_the_note(path):
+    certificate, m = wb.read_certificate(path), int(path.stem.split("-")[-1])
+    assert certificate.market == wb.generate("first-price-poa", size=m)
+    assert certificate.bounds["pacing_over_throttling"][0] > 2 / (1 + m**-0.5)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "papers").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_saved_with_outputs_and_run(path, checkout, monkeypatch):
+    import nbformat
+    from nbclient import NotebookClient
+
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    notebook = nbformat.read(path, 4)
+
+    def kinds():
+        return [
+            [output.output_type for output in cell.outputs if output.get("name") != "stderr"][:1]
+            for cell in notebook.cells
+            if cell.cell_type == "code"
+        ]
+
+    saved = kinds()
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": checkout / "papers"}}).execute()
+    assert any(saved) and kinds() == saved

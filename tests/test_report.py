@@ -1,0 +1,211 @@
+import csv
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+from markets import CONTINUUM, IRRATIONAL_FIRST, ODD, lognormal
+from matplotlib.figure import Figure
+
+import workbench as wb
+from workbench.payments import floats, generic
+
+ROOT = Path(__file__).parents[1]
+NAMES = ["R&D_50%", "<script>$x^$", "=1+1", "[_\\end{x}~#", "*Café 中 θ\x1b"]
+AWKWARD = wb.Market(
+    np.array(lognormal(5, 5, 3).bids, float).round(1), [0.5, 1, 1, 2, "inf"], buyers=NAMES, goods=NAMES
+)
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    throttled = wb.solve(AWKWARD)
+    return [
+        AWKWARD,
+        throttled,
+        wb.solve(AWKWARD, "second", "pacing"),
+        wb.optimal_welfare(AWKWARD),
+        wb.evaluate(AWKWARD, ["1/2"] * 5),
+        wb.simulate(throttled, rounds=100),
+        wb.certify(throttled, digits=10),
+        wb.certify_claim(AWKWARD, "welfare"),
+        wb.certify(wb.solve(IRRATIONAL_FIRST), exact=True),
+        wb.certify(wb.solve(IRRATIONAL_FIRST), delta=0.01),
+        wb.analyze(AWKWARD),
+        wb.enumerate_equilibria(CONTINUUM),
+        wb.solve(AWKWARD, algorithm="dynamics", delta=0.1).dynamics,
+        wb.sweep({NAMES[0]: AWKWARD}, workers=1, out=tmp_path_factory.mktemp("sweep")),
+        wb.search_worst_case(
+            "second-price-poa", 2, 1, evaluations=1, workers=1, out=tmp_path_factory.mktemp("search")
+        ),
+    ]
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = set(), []
+        self.feed(html)
+
+    def handle_starttag(self, tag, _):
+        self.tags.add(tag)
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def test_names_stay_text_in_html_and_the_terminal(results):
+    for result in results:
+        page = Page(result._repr_html_())
+        assert "script" not in page.tags and all(text == "$" or "$" not in text for text in page.texts)
+        assert "\x1b" not in str(result) and len(result.to_frame()) > 0
+    assert all(
+        name in "".join(Page(results[1]._repr_html_()).texts) and name in str(results[1])
+        for name in NAMES[:4]
+    )
+    assert "msqrt" in Page(results[8]._repr_html_()).tags
+
+
+def test_large_results_show_briefly():
+    market = wb.generate("lognormal", buyers=2000, goods=20_000)
+    result = wb.solve(market)
+    assert all(len(x._repr_html_()) < 20_000 and len(str(x)) < 5000 for x in (market, result))
+    assert result.to_frame().spend.sum() == pytest.approx(result.revenue)
+    assert wb.Market(AWKWARD.to_frame().iloc[:, :4].replace(NAMES[4], "e")).n_bids == AWKWARD.n_bids
+
+
+def test_csv_holds_no_formula(results, tmp_path):
+    for result in results:
+        wb.export(result, tmp_path / "out.csv")
+        with (tmp_path / "out.csv").open(newline="", encoding="utf-8") as file:
+            assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
+def test_latex_compiles(results, tmp_path):
+    body = "\n\n".join(map(wb.to_latex, [*results, wb.generate("lognormal", buyers=90, goods=90)]))
+    (tmp_path / "all.tex").write_text(
+        f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}", "ascii"
+    )
+    run = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"],
+        cwd=tmp_path,
+        capture_output=True,
+        stdin=subprocess.DEVNULL,
+    )
+    assert run.returncode == 0, run.stdout[-800:]
+    assert r"R\&D\_50\%" in body and r"2 - \sqrt{2}" in body
+
+
+@pytest.mark.parametrize(
+    ("method", "suffix"), [("throttling", "lp"), ("throttling", "nl"), ("pacing", "lp"), ("pacing", "mps")]
+)
+def test_another_solver_reads_an_exported_model(cli, tmp_path, method, suffix):
+    from pyscipopt import Model
+
+    cli(
+        "export",
+        "model",
+        ROOT / "models/examples/variable-gadget.json",
+        "--method",
+        method,
+        "--objective",
+        "min-revenue",
+        "-o",
+        tmp_path / f"m.{suffix}",
+    )
+    assert [path.name for path in tmp_path.iterdir()] == [f"m.{suffix}"]
+    scip = Model()
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / f"m.{suffix}"))
+    scip.optimize()
+    unit = (wb.throttling_model if method == "throttling" else wb.second_price_pacing_model)(
+        CONTINUUM, "min-revenue"
+    ).unit
+    assert scip.getObjVal() * unit == pytest.approx(
+        wb.solve(CONTINUUM, "second", method, "min-revenue").revenue, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "market", [AWKWARD, *ODD.values(), lognormal(40, 500, 3)], ids=["names", *ODD, "large"]
+)
+def test_plots_draw_on_the_given_axes(market):
+    run = wb.solve(market, algorithm="dynamics", delta=0.2)
+    for plot in (wb.plot_dynamics, wb.plot_spend, wb.plot_allocation):
+        ax = Figure().subplots()
+        assert plot(run, ax=ax) is ax and ax.has_data()
+        ax.figure.draw_without_rendering()
+
+
+def test_plots_show_the_right_numbers():
+    x, y = wb.plot_budget_curves(CONTINUUM, "second", ax=Figure().subplots()).lines[2].get_data()
+    assert x * y == pytest.approx(0.5) and (x.min(), x.max()) == pytest.approx((0.5, 1))
+    lines = wb.plot_regimes(IRRATIONAL_FIRST, [0.01, 100], ax=Figure().subplots()).lines[:4]
+    assert [line.get_ydata()[1] for line in lines] == pytest.approx([5, 5, 3, 3])
+    assert len({(line.get_marker(), line.get_linestyle()) for line in lines}) == 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "source"),
+    [
+        (kind, "models/examples/continuum.json")
+        for kind in ("dynamics", "curves", "spend", "regimes", "allocation")
+    ]
+    + [("search", "tests/samples/v1/search"), ("atlas", None)],
+)
+def test_the_plot_command(cli, tmp_path, kind, source):
+    cli("plot", kind, *([ROOT / source] if source else []), "-o", tmp_path / "plot.png")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("method", ["throttling", "pacing"])
+@pytest.mark.parametrize("auction", ["first", "second"])
+def test_coin_flips_agree_with_the_expected_spend(auction, method):
+    result = wb.solve(lognormal(8, 10, 4, 0.2, ties=True), auction, method)
+    played = wb.simulate(result, confidence=0.9999)
+    assert played.covered.all() and (played.high - played.low).max() < 0.1 * result.spend.max()
+    assert np.array_equal(played.spend, wb.simulate(result).spend)
+
+
+def test_the_intervals_have_their_level_and_can_miss():
+    result = wb.solve(IRRATIONAL_FIRST)
+    assert (
+        0.74
+        < np.mean([wb.simulate(result, rounds=5000, confidence=0.8, seed=s).covered for s in range(200)])
+        < 0.88
+    )
+    assert wb.simulate(IRRATIONAL_FIRST, [0.6, 0.3]).low[0] > 2
+
+
+@pytest.mark.parametrize("name", wb.EXAMPLES)
+def test_the_catalog_is_in_models(name):
+    assert wb.read_market(ROOT / f"models/examples/{name}.json") == wb.example(name)
+
+
+def test_reproduce(cli, tmp_path):
+    claims = cli("reproduce", "--out", tmp_path, "--json")["claims"]
+    corrected = {claim["name"] for claim in claims if claim["status"] == "corrected"}
+    assert (
+        len(claims) >= 40 and len(corrected) == 8 and not any(claim["status"] == "failed" for claim in claims)
+    )
+    assert all(f"**`{name}`.**" in (ROOT / "papers/corrections.md").read_text("utf-8") for name in corrected)
+    certificates = list((tmp_path / "certificates").glob("*.json"))
+    assert len(certificates) > 10 and all(map(wb.verify, certificates))
+
+
+@pytest.mark.parametrize("rule", ["generic", "compiled"])
+def test_a_broken_payment_rule_makes_claims_fail(cli, monkeypatch, rule):
+    if rule == "generic":
+        monkeypatch.setattr(generic, "reaches", lambda good, _: [1] * len(good))
+    else:
+        honest = floats.costs
+        monkeypatch.setattr(floats, "costs", lambda *arguments: 1.01 * honest(*arguments))
+    failed = {
+        claim["name"] for claim in cli("reproduce", "--json", code=1)["claims"] if claim["status"] == "failed"
+    }
+    assert len(failed) > 15 and {"irrational-first-price-example", "first-price-poa-theorem"} <= failed

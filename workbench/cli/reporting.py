@@ -1,0 +1,171 @@
+"""Commands that make things for a paper."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import workbench as wb
+from workbench.cli.running import (
+    Auction,
+    Goal,
+    Method,
+    Output,
+    Seed,
+    TimeLimit,
+    check_folder,
+    check_output,
+    command,
+    option,
+)
+from workbench.errors import InputError
+
+_PLOTS = ("dynamics", "curves", "spend", "regimes", "allocation", "search", "atlas")
+_EXPORTS = ("market", "equilibrium", "welfare", "analysis", "equilibria", "certificate", "model")
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+@command
+def reproduce(
+    out: Annotated[
+        Path | None, option("Write the claims and their certificates here.", metavar="DIR")
+    ] = None,
+) -> Output:
+    """Recompute the examples, lemmas, theorems and tables of the paper."""
+    if out is not None:
+        check_folder(out)
+    result = wb.reproduce(out)
+    lines = [
+        f"{c.status:10} {c.name} ({c.evidence})\n  paper:    {c.paper}\n  computed: {c.computed}"
+        for c in result.claims
+    ]
+    counts = ", ".join(f"{result.count(status)} {status}" for status in ("confirmed", "corrected", "failed"))
+    lines.append(f"\n{counts}. A sampled claim was tried on random markets: that is evidence, not proof.")
+    return Output(result.to_dict, "\n".join(lines), failed=result.count("failed") > 0)
+
+
+@command
+def plot(
+    kind: Annotated[str, typer.Argument(metavar="KIND", help=", ".join(_PLOTS) + ".")],
+    output: Annotated[
+        str, option("The picture to write: .png, .pdf or .svg.", "--output", "-o", metavar="FILE")
+    ],
+    read: Any,
+    source: Annotated[
+        str | None, typer.Argument(metavar="[SOURCE]", help="A market file, or the folder of a search.")
+    ] = None,
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: Goal = "any",
+    delta: Annotated[str, option("The accuracy of the dynamics.", metavar="D")] = "0.01",
+    measure: Annotated[
+        str, option("What the regimes are compared by.", metavar="revenue|liquid_welfare")
+    ] = "revenue",
+    time_limit: TimeLimit = None,
+) -> Output:
+    """Draw a market, an equilibrium, a search or the atlas."""
+    from matplotlib.figure import Figure
+
+    from workbench.market.atomic import replacing
+    from workbench.payments.outcome import choose
+
+    choose("the kind of plot", kind, _PLOTS)
+    choose("the picture's suffix", Path(output).suffix.lower(), _PICTURES)
+    if (source is None) != (kind == "atlas"):
+        raise InputError("the atlas takes no source" if source else f"plot {kind} needs a source")
+    check_output(output, source)
+    figure = Figure((7, 4.2), layout="constrained")
+    ax = figure.subplots()
+    if source is None:
+        wb.plot_atlas(ax=ax)
+    elif kind == "search":
+        wb.plot_search(source, ax=ax)
+    elif kind == "curves":
+        wb.plot_budget_curves(read(source), auction, ax=ax)
+    elif kind == "regimes":
+        wb.plot_regimes(read(source), measure=measure, time_limit=time_limit, ax=ax)
+    elif kind == "dynamics":
+        wb.plot_dynamics(
+            wb.solve(
+                read(source),
+                auction,
+                method,
+                objective,
+                algorithm="dynamics",
+                delta=delta,
+                time_limit=time_limit,
+            ),
+            ax=ax,
+        )
+    else:
+        result = wb.solve(read(source), auction, method, objective, time_limit=time_limit)
+        (wb.plot_spend if kind == "spend" else wb.plot_allocation)(result, ax=ax)
+    with replacing(output) as scratch:
+        figure.savefig(scratch, dpi=160, bbox_inches="tight")
+    return Output(lambda: {"plot": output}, f"Wrote {output}.")
+
+
+@command
+def export(
+    what: Annotated[str, typer.Argument(metavar="WHAT", help=", ".join(_EXPORTS) + ".")],
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="A market file, or a certificate.")],
+    output: Annotated[
+        str,
+        option(
+            ".tex or .csv; for a market also its formats; for a model .lp, .mps, .nl, .gms or .bar.",
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
+    ],
+    read: Any,
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: Goal = "any",
+    time_limit: TimeLimit = None,
+) -> Output:
+    """Write LaTeX, CSV, another market format, or a second-price model for other solvers."""
+    from workbench.payments.outcome import choose
+    from workbench.report.exporting import MODEL_SUFFIXES
+
+    choose("what to export", what, _EXPORTS)
+    check_output(output, source)
+    if what == "market" and not output.lower().endswith(".tex"):
+        wb.write_market(read(source), output)
+        return Output(lambda: {"file": output}, f"Wrote {output}.")
+    choose(
+        "the file's suffix",
+        Path(output).suffix.lower(),
+        MODEL_SUFFIXES if what == "model" else (".tex", ".csv"),
+    )
+    choose("method", method, ("throttling", "pacing"))
+    model = wb.throttling_model if method == "throttling" else wb.second_price_pacing_model
+    makers: dict[str, Any] = {
+        "market": lambda market: market,
+        "equilibrium": lambda market: wb.solve(market, auction, method, objective, time_limit=time_limit),
+        "welfare": lambda market: wb.optimal_welfare(market, time_limit=time_limit),
+        "analysis": lambda market: wb.analyze(market, time_limit=time_limit),
+        "equilibria": lambda market: wb.enumerate_equilibria(market, time_limit=time_limit),
+        "model": lambda market: model(market, "max-revenue" if objective == "any" else objective),
+    }
+    wb.export(wb.read_certificate(source) if what == "certificate" else makers[what](read(source)), output)
+    return Output(lambda: {"file": output}, f"Wrote {output}.")
+
+
+@command
+def simulate(
+    market: Any,
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: Goal = "any",
+    rounds: Annotated[int, option("How often every good is sold.", metavar="N")] = 100_000,
+    confidence: Annotated[float, option("The level of each buyer's interval.", metavar="P")] = 0.99,
+    seed: Seed = 0,
+    time_limit: Annotated[
+        float | None, option("The limit for finding the equilibrium.", metavar="SECONDS")
+    ] = None,
+) -> Output:
+    """Check an equilibrium's spend by playing the auctions with real coin flips."""
+    found = wb.solve(market, auction, method, objective, time_limit=time_limit, seed=seed)
+    result = wb.simulate(found, rounds=rounds, confidence=confidence, seed=seed)
+    return Output(result.to_dict, result)

@@ -1,0 +1,123 @@
+"""The repeated auction with real coin flips. It uses no formula for expected payments."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from workbench.clock import progress
+from workbench.equilibria.results import Equilibrium, Result
+from workbench.equilibria.solving import check_seed
+from workbench.errors import InputError
+from workbench.market.book import Book
+from workbench.market.market import Market, book_of
+from workbench.market.numbers import Floats
+from workbench.payments.outcome import AUCTIONS, choose, read_parameters
+
+_CHUNK = 2_000_000  # bids times rounds
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation(Result):
+    """Mean spend a round. Each interval from `low` to `high` has the stated confidence on its own."""
+
+    market: Market
+    rounds: int
+    confidence: float
+    spend: Floats
+    low: Floats
+    high: Floats
+    expected: Floats | None
+
+    @property
+    def covered(self) -> Any:
+        """For each buyer, whether the equilibrium's own figure lies in her interval."""
+        return None if self.expected is None else (self.low <= self.expected) & (self.expected <= self.high)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `workbench simulate --json` prints."""
+        arrays = {name: getattr(self, name) for name in ("spend", "low", "high", "expected", "covered")}
+        lists = {name: None if values is None else values.tolist() for name, values in arrays.items()}
+        return {
+            "buyers": list(self.market.buyers),
+            "rounds": self.rounds,
+            "confidence": self.confidence,
+            **lists,
+        }
+
+
+def simulate(
+    subject: Equilibrium | Market,
+    parameters: Any = None,
+    auction: str = "first",
+    *,
+    rounds: int = 100_000,
+    confidence: float = 0.99,
+    seed: int = 0,
+) -> Simulation:
+    """Plays an equilibrium, or a market with throttling `parameters` and an `auction`, for so many rounds.
+
+    In each round every good is sold once, and every buyer flips one coin. Under pacing, lots break ties.
+    """
+    check_seed(seed)
+    if not isinstance(rounds, int | np.integer) or rounds < 2 or not 0 < confidence < 1:
+        raise InputError("simulate needs at least 2 rounds, and a confidence between 0 and 1")
+    if isinstance(subject, Equilibrium) and parameters is None:
+        market, theta, auction, expected, shares = (
+            subject.market,
+            subject.parameters,
+            subject.auction,
+            subject.spend,
+            subject._shares,
+        )
+    elif isinstance(subject, Market) and parameters is not None:
+        choose("auction", auction, AUCTIONS)
+        market, theta, expected, shares = (
+            subject,
+            np.array(read_parameters(subject, parameters)[0], float),
+            None,
+            None,
+        )
+    else:
+        raise InputError("simulate takes an equilibrium, or a market and its parameters")
+    book, random = book_of(market), np.random.default_rng(seed)
+    total, squares = np.zeros((2, book.n_buyers))
+    batch = max(1, _CHUNK // (book.n_bids + book.n_buyers))
+    for done in range(0, rounds if book.n_bids else 0, batch):
+        progress("round %d of %d", done, rounds)
+        count = min(batch, rounds - done)
+        if shares is None:
+            present = random.random((count, book.n_buyers)) < theta
+            paid = _sell(
+                book, np.where(present[:, book.bidders], book.amounts, 0.0), None, auction == "second"
+            )
+        else:
+            offers = np.broadcast_to(theta[book.bidders] * book.amounts, (count, book.n_bids))
+            paid = _sell(book, offers, shares / random.exponential(size=offers.shape), auction == "second")
+        total, squares = total + paid.sum(axis=0), squares + (paid**2).sum(axis=0)
+    mean, z = total / rounds, NormalDist().inv_cdf((1 + confidence) / 2)
+    error = np.sqrt(np.maximum(squares / rounds - mean**2, 0) / (rounds - 1))
+    # The second term allows for payments so rare that they never came up.
+    radius = z * error + z**2 * book.by_buyer(book.amounts) / rounds
+    return Simulation(
+        market, int(rounds), confidence, mean, np.maximum(mean - radius, 0), mean + radius, expected
+    )
+
+
+def _sell(book: Book, offers: Floats, lots: Floats | None, second: bool) -> Floats:
+    """What each buyer pays in each round. The highest offer wins, or the highest lot if there are lots."""
+    count, sold = len(offers), book.depths > 0
+    starts, depths = book.starts[:-1][sold], book.depths[sold]
+    keys = offers if lots is None else lots
+    leading = keys == np.repeat(np.maximum.reduceat(keys, starts, axis=1), depths, axis=1)
+    winners = np.minimum.reduceat(np.where(leading, np.arange(book.n_bids), book.n_bids), starts, axis=1)
+    prices = np.take_along_axis(offers, winners, axis=1)
+    if second:
+        others = offers.copy()
+        np.put_along_axis(others, winners, 0.0, axis=1)
+        prices = np.maximum.reduceat(others, starts, axis=1)
+    slots = np.arange(count)[:, None] * book.n_buyers + book.bidders[winners]
+    return np.bincount(slots.ravel(), prices.ravel(), count * book.n_buyers).reshape(count, -1).astype(float)

@@ -1,0 +1,50 @@
+"""`export`: a result or a model as a file for other tools."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from workbench.errors import InputError
+from workbench.market.atomic import PathLike, replacing, write_text
+from workbench.market.files.rows import write_rows
+from workbench.market.market import Market
+from workbench.report.frames import columns_of
+from workbench.report.latex import to_latex
+
+MODEL_SUFFIXES = (".lp", ".mps", ".nl", ".gms", ".bar")
+
+
+def export(subject: Any, path: PathLike) -> None:
+    """Writes a market or a result as .tex or .csv, or a Pyomo model as .lp, .mps, .nl, .gms or .bar."""
+    suffix = Path(path).suffix.lower()
+    if hasattr(subject, "component_objects"):
+        if suffix not in MODEL_SUFFIXES:
+            raise InputError(
+                f"cannot write {path}: a model's file name ends in one of {', '.join(MODEL_SUFFIXES)}"
+            )
+        _write_model(subject, path, suffix)
+    elif suffix == ".tex":
+        write_text(path, to_latex(subject))
+    elif suffix == ".csv" and isinstance(subject, Market):
+        from workbench.market.files.writing import write_market
+
+        write_market(subject, path)
+    elif suffix == ".csv":
+        columns = {name: x.tolist() if hasattr(x, "tolist") else x for name, x in columns_of(subject).items()}
+        write_rows(path, columns, zip(*columns.values(), strict=True))
+    else:
+        raise InputError(f"cannot write {path}: the name must end in .tex or .csv")
+
+
+def _write_model(model: Any, path: PathLike, suffix: str) -> None:
+    from workbench.programs.solvers import quiet_pyomo
+
+    kind = {".gms": "gams"}.get(suffix, suffix[1:])
+    with replacing(path) as scratch, quiet_pyomo():
+        try:  # labels would give an .nl file two companions
+            model.write(str(scratch), format=kind, io_options={"symbolic_solver_labels": kind != "nl"})
+        except (ValueError, RuntimeError) as error:
+            raise InputError(
+                f"this model cannot be written as {suffix}: {str(error).splitlines()[0]}"
+            ) from None

@@ -1,0 +1,95 @@
+"""Tables as LaTeX that needs no package."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+from workbench.certificates.certificate import Certificate
+from workbench.market.market import Market
+from workbench.report.tables import Table, table_of
+from workbench.report.terminal import printable
+from workbench.search.searching import SearchResult
+
+_ROWS = 40  # what fits on a page
+_SIGNS = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r'\texttt{"}'},
+    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "-": "-{}", "`": r"\`{}", "–": "--"},
+    **{
+        "×": r"$\times$",
+        "≥": r"$\ge$",
+        "≤": r"$\le$",
+        "−": "$-$",
+        "√": r"$\surd$",
+        "∞": r"$\infty$",
+        "·": r"$\cdot$",
+    },
+    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"},
+    **{"£": r"\pounds{}", "€": "EUR", "’": "'"},
+    **{
+        letter: f"$\\{name}$"
+        for letter, name in zip(
+            "αβγδεθλ", ["alpha", "beta", "gamma", "delta", "varepsilon", "theta", "lambda"], strict=True
+        )
+    },
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+
+
+def escaped(text: Any) -> str:
+    """A character that plain LaTeX cannot set is shown as its code point."""
+
+    def one(character: str) -> str:
+        base, *marks = list(unicodedata.normalize("NFD", character))
+        if character in _SIGNS or character.isascii():
+            return _SIGNS.get(character, character)
+        if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        return f"[U+{ord(character):04X}]"
+
+    return "".join(map(one, unicodedata.normalize("NFC", printable(text))))
+
+
+def _cell(value: Any, side: str) -> str:
+    if hasattr(value, "free_symbols"):
+        import sympy
+
+        return f"${sympy.latex(value)}$"
+    if value == "inf" and side == "r":
+        return r"$\infty$"
+    text = escaped(value)
+    return f"{{{text}}}" if re.match(r"\s*[\[*]", text) else text  # else it would be an argument of \\
+
+
+def _tabular(table: Table) -> list[str]:
+    def line(cells: Any, sides: str) -> str:
+        return " & ".join(map(_cell, cells, sides)) + r" \\"
+
+    head = [
+        f"\\begin{{tabular}}{{{table.align}}}",
+        r"\hline",
+        line(table.headings, "l" * len(table.align)),
+        r"\hline",
+    ]
+    body = [*head, *(line(row, table.align) for row in table.rows), r"\hline", r"\end{tabular}"]
+    title = [r"\begin{center}", f"\\textbf{{{escaped(table.title)}}}\\par\\smallskip"]
+    return [*title, *body * bool(table.rows), r"\end{center}", *map(escaped, table.notes)]
+
+
+def to_latex(result: Any) -> str:
+    """A market or a result, ready to paste. A certificate comes with its market and all that it proves."""
+    if isinstance(result, SearchResult):
+        result = result.certificate or result.market
+    parts = [result.market, result] if isinstance(result, Certificate) else [result]
+    tables = (
+        table_of(part, 20 if isinstance(part, Market) and part.n_goods > 10 else _ROWS) for part in parts
+    )
+    return "\n".join(line for table in tables for line in _tabular(table)) + "\n"

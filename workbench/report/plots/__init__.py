@@ -1,0 +1,1 @@
+"""matplotlib plots. Each takes `ax=` and returns its axes."""

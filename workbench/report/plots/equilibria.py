@@ -1,0 +1,141 @@
+"""Plots of one equilibrium."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.errors import InputError
+from workbench.market.market import book_of
+from workbench.report.plots.style import COLOURS, GUIDE, axes, label, legend, name_ticks, series
+
+_NAMED = 30  # buyers or goods; more names than this cannot be read
+_PIXELS = 400
+
+
+def _kind(result: Any) -> str:
+    if not isinstance(result, Equilibrium):
+        raise InputError("this plot takes the result of solve")
+    return f"{result.auction}-price {result.method}"
+
+
+def plot_dynamics(result: Equilibrium, *, ax: Any = None) -> Any:
+    """Each buyer's parameter, round by round, in a run of `solve(..., algorithm="dynamics")`."""
+    _kind(result)
+    if (run := result.dynamics) is None:
+        raise InputError('there are no dynamics to plot; solve with algorithm="dynamics"')
+    ax = axes(
+        ax,
+        f"Algorithm {1 + (result.auction == 'second')} at δ = {run.delta:g}",
+        "round",
+        "throttling parameter θ",
+    )
+    if len(result.buyers) <= 6:
+        lines = [ax.plot(run.rounds, path, **series(k))[0] for k, path in enumerate(run.trajectory.T)]
+        legend(ax, lines, list(map(label, result.buyers)), loc="center left", bbox_to_anchor=(1, 0.5))
+    else:
+        ax.plot(
+            run.rounds,
+            run.trajectory[:, :: -(-len(result.buyers) // 300)],
+            color=COLOURS[0],
+            alpha=0.4,
+            linewidth=0.8,
+        )
+    ax.set_ylim(0, 1.03)
+    return ax
+
+
+def plot_spend(result: Equilibrium, *, ax: Any = None) -> Any:
+    """Spend against budget: bars for a few buyers, and a scatter for many."""
+    title, held = f"Spend under {_kind(result)}", result.parameters < 1
+    budgets, verb = book_of(result.market).budgets, "paced" if result.method == "pacing" else "throttled"
+    finite, rows = np.isfinite(budgets), np.arange(len(budgets))
+    groups = [
+        (mask, name, k) for k, (mask, name) in enumerate([(held, verb), (~held, f"not {verb}")]) if mask.any()
+    ]
+    handles, names = [], [name for _, name, _ in groups]
+    if len(budgets) <= _NAMED:
+        ax = axes(ax, title, "expected spend", "")
+        for mask, _, k in groups:
+            look: dict[str, Any] = (
+                {"color": COLOURS[0]}
+                if k == 0
+                else {"color": "white", "edgecolor": COLOURS[1], "hatch": "///"}
+            )
+            handles.append(ax.barh(rows[mask], result.spend[mask], height=0.6, **look))
+        handles += ax.plot(
+            budgets[finite],
+            rows[finite],
+            "|",
+            color="black",
+            markersize=min(22, 150 / len(rows)),
+            markeredgewidth=2,
+        )
+        name_ticks(ax.yaxis, result.buyers)
+        ax.set_ylim(len(rows) - 0.5, -0.5)
+        legend(ax, handles, [*names, "budget"], loc="center left", bbox_to_anchor=(1, 0.5))
+        return ax
+    ax = axes(
+        ax,
+        title + ("" if finite.all() else f" ({np.sum(~finite)} without a budget not shown)"),
+        "budget",
+        "expected spend",
+    )
+    for mask, _, k in groups:
+        look = {
+            "marker": "ox"[k],
+            "color": COLOURS[k],
+            "linestyle": "",
+            "markersize": 4,
+            "rasterized": len(rows) > 5000,
+        }
+        handles += ax.plot(budgets[mask & finite], result.spend[mask & finite], **look)
+    handles.append(ax.axline((0, 0), slope=1, **GUIDE))
+    legend(ax, handles, [*names, "spend = budget"], loc="upper left")
+    return ax
+
+
+def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Any = None) -> Any:
+    """The expected share of each good that each buyer gets. A large market is pooled into blocks."""
+    title = (
+        "Welfare-optimal allocation"
+        if isinstance(result, OptimalWelfare)
+        else f"Allocation under {_kind(result)}"
+    )
+    market, table = result.market, result.allocation.tocoo()
+    n, m = table.shape
+    image = np.zeros((min(n, _PIXELS), min(m, _PIXELS)))
+    np.maximum.at(
+        image,
+        (table.row.astype(np.int64) * len(image) // n, table.col.astype(np.int64) * image.shape[1] // m),
+        table.data,
+    )
+    ax = axes(ax, title, "good", "buyer")
+    drawn = ax.imshow(
+        image,
+        cmap="Blues",
+        vmin=0,
+        vmax=1,
+        aspect="auto",
+        extent=(-0.5, m - 0.5, n - 0.5, -0.5),
+        interpolation="nearest",
+    )
+    ax.figure.colorbar(drawn, ax=ax, label="share" if image.shape == (n, m) else "largest share in a block")
+    if n <= _NAMED:
+        name_ticks(ax.yaxis, market.buyers)
+    if m <= _NAMED:
+        slanted = {"rotation": 30, "ha": "right"} if max(map(len, market.goods)) > 3 else {}
+        name_ticks(ax.xaxis, market.goods, **slanted)
+    for i, j, share in zip(table.row, table.col, table.data, strict=True) if max(n, m) <= 10 else ():
+        ax.text(
+            j,
+            i,
+            f"{share:.2f}",
+            ha="center",
+            va="center",
+            fontsize=9,
+            color="white" if share > 0.55 else "black",
+        )
+    return ax

@@ -1,0 +1,105 @@
+"""Plots of a whole market."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from workbench.clock import Clock, progress
+from workbench.equilibria.enumeration.listing import enumerate_equilibria
+from workbench.equilibria.solving import METHODS, solve, solve_within
+from workbench.errors import InputError, UndecidedError
+from workbench.market.market import Market, book_of
+from workbench.payments import floats
+from workbench.payments.outcome import AUCTIONS, choose, require_market
+from workbench.report.plots.style import GUIDE, axes, label, legend, series
+
+
+def plot_budget_curves(market: Market, auction: str = "first", *, ax: Any = None) -> Any:
+    """Two buyers' best responses, and the equilibria where they meet. No other buyer may have a budget."""
+    require_market(market)
+    choose("auction", auction, AUCTIONS)
+    book, second = book_of(market), auction == "second"
+    pair = [0, 1] if book.n_buyers == 2 else np.flatnonzero(np.isfinite(book.budgets)).tolist()
+    if len(pair) != 2:
+        raise InputError(f"budget curves need two buyers with budgets, and this market has {len(pair)}")
+
+    def response(own: int, other: float) -> float:
+        theta = np.ones(book.n_buyers)
+        theta[pair[1 - own]] = other
+        return floats.best_response(book, floats.costs(book, theta, second))[pair[own]]
+
+    names, grid = [label(market.buyers[i]) for i in pair], np.linspace(0, 1, 401)
+    ax = axes(ax, f"Best responses in {auction} price", f"θ of buyer {names[0]}", f"θ of buyer {names[1]}")
+    handles = ax.plot([response(0, y) for y in grid], grid, **series(0)) + ax.plot(
+        grid, [response(1, x) for x in grid], **series(1)
+    )
+    labels, marks = [f"buyer {name}" for name in names], {}
+    found = enumerate_equilibria(market, time_limit=20) if second else None
+    for part in found.components if found else [solve(market)]:
+        if getattr(part, "dimension", 0):
+            (x_low, x_high), (y_low, y_high) = part.box[pair]  # type: ignore[union-attr]
+            xs, ys = np.linspace(x_low, x_high, 200), np.linspace(y_low, y_high, 200)
+            # A vertical stretch is no function of x, so the curve is traced from both sides.
+            points = [(x, response(1, x)) for x in xs] + [(response(0, y), y) for y in ys]
+            on = sorted(
+                (p for p in points if abs(response(0, p[1]) - p[0]) + abs(response(1, p[0]) - p[1]) < 1e-9),
+                key=lambda p: p[0] - p[1],
+            )
+            marks["continuum of equilibria"] = ax.plot(
+                *np.transpose(on), color="0.7", linewidth=8, solid_capstyle="round", zorder=1
+            )[0]
+        else:
+            marks["equilibrium"] = ax.plot(
+                *part.parameters[pair], "o", color="black", markersize=7, zorder=3
+            )[0]
+    ax.set(xlim=(0, 1.04), ylim=(0, 1.04), aspect="equal")
+    title = {"title": "others may exist"} if found and not found.complete else {}
+    legend(
+        ax,
+        [*handles, *marks.values()],
+        [*labels, *marks],
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        **title,
+    )
+    return ax
+
+
+def plot_regimes(
+    market: Market,
+    factors: Sequence[float] | None = None,
+    *,
+    measure: str = "revenue",
+    time_limit: float | None = None,
+    ax: Any = None,
+) -> Any:
+    """`revenue` or `liquid_welfare` under both auctions and both methods, as all budgets are multiplied.
+
+    In second price each point is one equilibrium. One that is not found within the time limit leaves a gap.
+    """
+    require_market(market)
+    choose("measure", measure, ("revenue", "liquid_welfare"))
+    scales = np.geomspace(1 / 16, 8, 15) if factors is None else np.sort(np.array(factors, float))
+    clock, budgets = Clock(time_limit).for_search(), book_of(market).budgets
+    regimes, values = list(product(AUCTIONS, METHODS)), np.full((4, len(scales)), np.nan)
+    for (k, (auction, method)), (column, scale) in product(enumerate(regimes), enumerate(scales)):
+        progress("%s-price %s, with budgets times %.3g", auction, method, scale)
+        with suppress(UndecidedError):
+            share = clock.share(1 / (len(scales) - column) if k == 3 else 0.2)
+            values[k, column] = getattr(
+                solve_within(market.with_budgets(budgets * scale), auction, method, "any", share), measure
+            )
+    words = measure.replace("_", " ")
+    ax = axes(ax, f"{words.capitalize()} as budgets scale", "factor on every budget", words)
+    lines = [ax.plot(scales, row, **series(k, marked=True))[0] for k, row in enumerate(values)]
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}")
+    ax.axvline(1, **GUIDE)
+    ax.set_ylim(bottom=0)
+    legend(ax, lines, [f"{auction}-price {method}" for auction, method in regimes], loc="best")
+    return ax

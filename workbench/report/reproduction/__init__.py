@@ -1,0 +1,1 @@
+"""The computable claims of Chen, Kroer and Kumar, "Throttling Equilibria in Auction Markets"."""
