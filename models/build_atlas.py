@@ -26,9 +26,7 @@ def lower_bound(certificate, goal):
 
 
 def search(goal, side, folder):
-    command = (
-        f"search {goal} --buyers {side} --goods {side} --from-scratch --evaluations {side * side * 10_000}"
-    )
+    command = f"search {goal} --buyers {side} --goods {side} --from-scratch --evaluations {max(400_000, side * side * 12_000)}"
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run(
             [sys.executable, "-m", "workbench", *shlex.split(command), "--out", scratch], check=True

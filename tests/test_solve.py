@@ -127,3 +127,11 @@ def test_results_are_frozen():
 def test_one_good_with_very_many_bidders(auction):
     bids = np.random.default_rng(0).lognormal(size=(5000, 1))
     assert_throttling(wb.solve(wb.Market(bids, bids[:, 0] / 500), auction))
+
+
+def test_a_parameter_next_to_one_is_solved_as_far_as_floats_allow():
+    result = wb.solve(wb.Market([[2.32], [3.12], [2.73]], [1.8e-4, 2.7736, 1.7e-6]), "second")
+    assert result.residual < 1e-9
+    np.testing.assert_allclose(
+        result.parameters, np.array(wb.certify(result, digits=20).parameters, float), rtol=1e-9
+    )

@@ -9,7 +9,7 @@ import numpy as np
 from workbench.clock import Clock
 from workbench.market.numbers import Floats
 
-TOLERANCE = 1e-12  # the relative residual of every equilibrium that is returned
+TOLERANCE = 1e-12  # the relative residual of an equilibrium, wherever floats can reach it
 AIM = 2e-13
 _MEMORY = 6
 

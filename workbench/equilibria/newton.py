@@ -6,11 +6,14 @@ import numpy as np
 from scipy import linalg
 
 from workbench.clock import Clock
-from workbench.equilibria.iteration import AIM
+from workbench.equilibria.iteration import AIM, TOLERANCE
 from workbench.market.book import Book, Mask
 from workbench.market.numbers import Floats
 from workbench.payments import floats
+from workbench.payments.bounds import ULP, cost_bounds
 from workbench.payments.derivatives import cost_change, cost_jacobian, pair_count
+
+_COARSEST = 1e-7
 
 
 def is_small(book: Book) -> bool:
@@ -47,7 +50,7 @@ def linear_step(book: Book, theta: Floats, cost: Floats, active: Mask, gap: Floa
 
 
 def polish(book: Book, start: Floats, second: bool, clock: Clock, steps: int = 30) -> tuple[Floats, float]:
-    """The best parameters that Newton's method reaches from `start`, and their residual."""
+    """The best parameters that Newton's method reaches from `start`, and their avoidable residual."""
     best, best_error = start, np.inf
     theta = np.clip(start, 1e-300, 1.0)
     idle = 0
@@ -64,7 +67,18 @@ def polish(book: Book, start: Floats, second: bool, clock: Clock, steps: int = 3
         step = linear_step(book, theta, cost, active, gap, second)
         length = np.abs(step[active]).max(initial=1.0)
         theta = np.where(active, np.clip(theta * np.exp(np.minimum(step / length, 1.0)), 1e-300, 1.0), 1.0)
-    return best, best_error
+    return best, _avoidable(book, best, second) if TOLERANCE < best_error < _COARSEST else best_error
+
+
+def _avoidable(book: Book, theta: Floats, second: bool) -> float:
+    """The residual, less what the spacing of floats forces: next to 1, they give 1 − θ few digits."""
+    step = 2 * ULP * theta * (theta < 1)
+    least, most = cost_bounds(book, theta - step, np.minimum(theta + step, 1.0), second, 0.0)
+    over, under = (
+        theta * np.maximum(1.0, least / book.budgets) - 1,
+        1 - theta * np.maximum(1.0, most / book.budgets),
+    )
+    return float(np.maximum(over, under).max(initial=0.0))
 
 
 def polish_face(book: Book, start: Floats, second: bool, clock: Clock) -> tuple[Floats, float]:

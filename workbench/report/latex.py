@@ -12,7 +12,7 @@ from workbench.report.tables import Table, table_of
 from workbench.report.terminal import printable
 from workbench.search.searching import SearchResult
 
-_ROWS = 40  # what fits on a page
+_ROWS, _LINE = 40, 80  # what fits on a page
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r'\texttt{"}'},
@@ -81,6 +81,11 @@ def _tabular(table: Table) -> list[str]:
     ]
     body = [*head, *(line(row, table.align) for row in table.rows), r"\hline", r"\end{tabular}"]
     title = [r"\begin{center}", f"\\textbf{{{escaped(table.title)}}}\\par\\smallskip"]
+    width = sum(
+        2 + max(len(str(cell)) for cell in column) for column in zip(table.headings, *table.rows, strict=True)
+    )
+    if width > _LINE:  # smaller, and spilling into both margins alike
+        body = [r"\scriptsize\makebox[\linewidth]{%", *body, "}"]
     return [*title, *body * bool(table.rows), r"\end{center}", *map(escaped, table.notes)]
 
 

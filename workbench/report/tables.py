@@ -207,7 +207,7 @@ def exact_cell(value: Any) -> str:
     if value == math.inf:
         return "inf"
     decimal = repr(float(value))
-    return decimal if value.denominator > 100 and Fraction(decimal) == value else str(value)
+    return decimal if value.denominator > 1 and Fraction(decimal) == value else str(value)
 
 
 @table_of.register

@@ -75,7 +75,7 @@ def plot_spend(result: Equilibrium, *, ax: Any = None) -> Any:
         )
         name_ticks(ax.yaxis, result.buyers)
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        legend(ax, handles, [*names, "budget"], loc="center left", bbox_to_anchor=(1, 0.5))
+        legend(ax, handles, [*names, "budget"], markerscale=0.5, loc="center left", bbox_to_anchor=(1, 0.5))
         return ax
     ax = axes(
         ax,
@@ -112,12 +112,13 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Any = None) -> 
         (table.row.astype(np.int64) * len(image) // n, table.col.astype(np.int64) * image.shape[1] // m),
         table.data,
     )
+    top = image.max() if 0 < image.max() < 0.5 else 1.0
     ax = axes(ax, title, "good", "buyer")
     drawn = ax.imshow(
         image,
         cmap="Blues",
         vmin=0,
-        vmax=1,
+        vmax=top,
         aspect="auto",
         extent=(-0.5, m - 0.5, n - 0.5, -0.5),
         interpolation="nearest",
@@ -126,7 +127,8 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Any = None) -> 
     if n <= _NAMED:
         name_ticks(ax.yaxis, market.buyers)
     if m <= _NAMED:
-        slanted = {"rotation": 30, "ha": "right"} if max(map(len, market.goods)) > 3 else {}
+        slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if max(map(len, market.goods)) > 3 else {}
+        slanted |= {"rotation": 90, "ha": "center", "fontsize": 8} if m > 12 else {}
         name_ticks(ax.xaxis, market.goods, **slanted)
     for i, j, share in zip(table.row, table.col, table.data, strict=True) if max(n, m) <= 10 else ():
         ax.text(
@@ -136,6 +138,6 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Any = None) -> 
             ha="center",
             va="center",
             fontsize=9,
-            color="white" if share > 0.55 else "black",
+            color="white" if share > 0.55 * top else "black",
         )
     return ax

@@ -96,7 +96,11 @@ def plot_regimes(
             )
     words = measure.replace("_", " ")
     ax = axes(ax, f"{words.capitalize()} as budgets scale", "factor on every budget", words)
-    lines = [ax.plot(scales, row, **series(k, marked=True))[0] for k, row in enumerate(values)]
+    # Throttling has the larger markers, so that both methods show where they coincide.
+    lines = [
+        ax.plot(scales, row, **series(k, marked=True) | {"markersize": 4 if k % 2 else 9})[0]
+        for k, row in enumerate(values)
+    ]
     ax.set_xscale("log", base=2)
     ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}")
     ax.axvline(1, **GUIDE)
