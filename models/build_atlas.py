@@ -26,7 +26,8 @@ def lower_bound(certificate, goal):
 
 
 def search(goal, side, folder):
-    command = f"search {goal} --buyers {side} --goods {side} --from-scratch --evaluations {max(400_000, side * side * 12_000)}"
+    evaluations = max(400_000, side * side * 12_000)
+    command = f"search {goal} --buyers {side} --goods {side} --from-scratch --evaluations {evaluations}"
     with tempfile.TemporaryDirectory() as scratch:
         subprocess.run(
             [sys.executable, "-m", "workbench", *shlex.split(command), "--out", scratch], check=True

@@ -21,15 +21,17 @@ def shortfall(book: Book, multipliers: Floats) -> Floats:
     return 1 - paced / book.highest(paced)[book.goods]
 
 
-def screen(book: Book, linear: float, logarithmic: float, clock: Clock) -> tuple[Mask, Floats]:
+def screen(book: Book, for_welfare: bool, clock: Clock) -> tuple[Mask, Floats]:
     """The bids worth keeping, and the rough multipliers that chose them."""
     if book.n_bids <= SMALL:
         totals = book.by_buyer(book.amounts)
         return np.ones(book.n_bids, bool), np.minimum(1.0, book.budgets / np.maximum(totals, 1e-200))
     from workbench.equilibria.smoothing import rough_multipliers
 
-    multipliers = rough_multipliers(book, linear, logarithmic, clock)
-    return shortfall(book, multipliers) <= MARGIN, multipliers
+    # Pivoting mends a pacing solution cheaply, but a bid that the welfare program misses costs a new solve.
+    tau, margin = (1e-3, MARGIN) if for_welfare else (3e-3, MARGIN / 2)
+    multipliers = rough_multipliers(book, for_welfare, tau, clock)
+    return shortfall(book, multipliers) <= margin, multipliers
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench.clock import Clock, progress
 from workbench.equilibria.results import OptimalWelfare
-from workbench.equilibria.screening import MARGIN, fold, screen
+from workbench.equilibria.screening import MARGIN, fold, screen, shortfall
 from workbench.errors import UndecidedError
 from workbench.market.book import Book, Mask
 from workbench.market.market import Market, book_of
@@ -19,7 +19,6 @@ from workbench.programs.convex import build_welfare, spending_caps
 from workbench.programs.solvers import convex_solver, solve_convex
 
 _AIM, _TOLERANCE = 1e-10, 1e-6
-_BARRIER = 1e-3  # gives buyers whose dual value is zero an order, so that screening works for them too
 _HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
@@ -36,7 +35,8 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
     solver = convex_solver(solver, "HIGHS")
     if book.n_bids == 0:
         return OptimalWelfare(market, 0.0, 0.0, np.ones(book.n_buyers), np.zeros(0))
-    kept, _ = screen(book, 1.0, _BARRIER, clock)
+    kept, rough = screen(book, True, clock)
+    behind = shortfall(book, rough)
     while True:
         progress("optimal welfare: solving on %d of %d bids", kept.sum(), book.n_bids)
         shares, candidates = _solve_screened(book, kept, solver, clock)
@@ -50,7 +50,9 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
         going = book.highest(np.where(kept, offers, 0.0))[book.goods]
         if not np.any(offers > going * (1 + 1e-12)):
             break
-        kept = kept | (offers > going * (1 - MARGIN))
+        # One wrong dual value makes many bids look good. Those that were nearly kept come back first.
+        wanted = np.flatnonzero(~kept & (offers > going * (1 - MARGIN)))
+        kept[wanted[np.argsort(behind[wanted])[: max(1000, book.n_buyers // 5)]]] = True
     if not bound - value <= _TOLERANCE * bound:
         raise UndecidedError(f"{solver} only placed the optimal welfare between {value:.9g} and {bound:.9g}")
     return OptimalWelfare(market, min(value, bound), bound, duals, shares)
@@ -68,7 +70,9 @@ def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[
     folded = fold(book, kept)
     small = folded.book
     program = build_welfare(small)
-    if not solve_convex(program.problem, solver, clock, **(_HIGHS if solver == "HIGHS" else {})):
+    # With few, crowded goods, presolve takes fifty times as long as the simplex method.
+    options = _HIGHS | {"presolve": "off" if small.max_depth > 20 else "on"} if solver == "HIGHS" else {}
+    if not solve_convex(program.problem, solver, clock, **options):
         clock.check("computing the optimal welfare")
         raise UndecidedError(f"{solver} failed on the welfare program")
     shares = np.maximum(program.allocation.value, 0.0)

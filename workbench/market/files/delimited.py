@@ -92,7 +92,7 @@ def _read_large(source: Source, delimiter: str) -> tuple[list[pa.ChunkedArray], 
     body = arrow_csv.read_csv(
         pa.BufferReader(source.utf8),
         arrow_csv.ReadOptions(skip_rows=head[-1][0], column_names=names, block_size=2**24),
-        arrow_csv.ParseOptions(delimiter, newlines_in_values=b'"' in source.utf8, ignore_empty_lines=False),
+        arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in source.utf8, ignore_empty_lines=False),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
     top, widths = to_columns(source.name, [row for _, row in head], width)
