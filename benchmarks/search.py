@@ -12,7 +12,7 @@ from workbench.search.goals import Goal
 from workbench.search.space import Candidate
 
 TARGETS = {3: 1.4510, 4: 1.5263, 5: 1.5809}
-SECONDS, SEEDS = 20, 3
+SECONDS, SEEDS = 15, 3
 
 
 def plain(goal, side, seed):

@@ -31,6 +31,7 @@ _CLAIMS = (
 def certify(
     market: Any,
     output: Annotated[str, option("The certificate file to write.", "--output", "-o", metavar="FILE")],
+    read: Any,
     auction: Auction = "first",
     method: Method = "throttling",
     objective: Goal = "any",
@@ -58,7 +59,10 @@ def certify(
             raise InputError("--claim takes no --candidate or --delta")
         certificate = wb.certify_claim(market, claim, **asked)
     elif candidate is not None:
-        certificate = wb.certify_candidate(market, candidate, auction, method, delta=delta, **asked)
+        from workbench.market.files.reading import read_candidate
+
+        parameters = read_candidate(candidate, market, **read.keywords)
+        certificate = wb.certify_candidate(market, parameters, auction, method, delta=delta, **asked)
     else:
         limit = None if time_limit is None else 0.7 * time_limit
         found = wb.solve(

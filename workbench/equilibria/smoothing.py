@@ -27,11 +27,15 @@ def rough_multipliers(book: Book, for_welfare: bool, last_tau: float, clock: Clo
     for tau in np.geomspace(0.3, last_tau, 1 + round(np.log(0.3 / last_tau) / np.log(3))):
         # The small logarithmic term orders the buyers whose dual value is zero, so they can be screened too.
         weights = (1.0, min(1e-3, tau / 10)) if for_welfare else (0.0, 1.0)
-        u = _minimize((book.starts, book.bidders, logs), u, tau, weights[0] * budgets, weights[1] * budgets, clock)
+        u = _minimize(
+            (book.starts, book.bidders, logs), u, tau, weights[0] * budgets, weights[1] * budgets, clock
+        )
     return np.exp(u)
 
 
-def _minimize(bids: tuple[Any, ...], u: Floats, tau: float, linear: Floats, logarithmic: Floats, clock: Clock) -> Floats:
+def _minimize(
+    bids: tuple[Any, ...], u: Floats, tau: float, linear: Floats, logarithmic: Floats, clock: Clock
+) -> Floats:
     def state(point: Floats) -> tuple[float, Any]:
         auction = _soft_auction(*bids, point, tau)
         return auction[0].sum() - (linear * np.exp(point) + logarithmic * point).sum(), auction
@@ -63,7 +67,11 @@ def _minimize(bids: tuple[Any, ...], u: Floats, tau: float, linear: Floats, loga
 def _soft_auction(starts: Any, bidders: Any, logs: Any, u: Any, tau: float) -> Any:
     """Prices and spend; then the starts, bidders and shares of the bids that are near the top."""
     prices, spend = np.zeros(len(starts) - 1), np.zeros(len(u))
-    near_starts, near, shares = np.zeros_like(starts), np.empty(len(logs) + 1, np.uint32), np.empty(len(logs) + 1)
+    near_starts, near, shares = (
+        np.zeros_like(starts),
+        np.empty(len(logs) + 1, np.uint32),
+        np.empty(len(logs) + 1),
+    )
     count = uint64(0)
     for good in range(len(starts) - 1):
         first, top = count, -np.inf
@@ -78,7 +86,9 @@ def _soft_auction(starts: Any, bidders: Any, logs: Any, u: Any, tau: float) -> A
             shares[entry] = (np.exp(shares[entry] / tau) if shares[entry] else 1.0) - np.exp(-_HOPELESS)
             total += shares[entry]
         if count > first:
-            prices[good] = np.exp(top + tau * np.log(total) if count - first > 1 else top - tau * np.exp(-_HOPELESS))
+            prices[good] = np.exp(
+                top + tau * np.log(total) if count - first > 1 else top - tau * np.exp(-_HOPELESS)
+            )
         for entry in range(first, count):
             shares[entry] /= total
             spend[near[entry]] += prices[good] * shares[entry]

@@ -46,7 +46,7 @@ def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> F
 
 def settle(book: Book, start: Floats, second: bool, clock: Clock, effort: int = 1) -> tuple[Floats, float]:
     """The local methods alone: the best parameters that they reach, and their residual."""
-    damping = 0.85 / effort**0.5 if second else 1.0
+    damping = 0.9 / effort**0.5 if second else 1.0
     theta, error = iterate(_cost_function(book, second), book.budgets, start, damping, 60 * effort, clock)
     if error <= TOLERANCE:
         return theta, error

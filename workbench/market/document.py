@@ -14,7 +14,7 @@ from workbench.market.numbers import shown
 
 VERSION = 1
 MAX_DENSE_CELLS = 10_000
-MAX_GOODS = 10**8
+MAX_GOODS = 20_000_000
 _KEYS = {"version", "description", "bids", "budgets", "buyers", "goods", "volumes", "priority"}
 
 

@@ -68,7 +68,7 @@ def _parse(text: str) -> Exact:
     if text.lower() in _INFINITE:
         return math.inf
     if text.lower() == "nan":
-        raise InputError("NaN is not a number; write 0 for no bid")
+        raise InputError("NaN is not a number")
     raise InputError(f"{shown(text)} is not a number" if text else "the value is missing")
 
 

@@ -36,13 +36,23 @@ class _CompileTimer(event.Listener):
 event.register("numba:compile", _CompileTimer())
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """No fast-math: the rigorous bounds rely on IEEE rounding."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+def kernel(function: Callable[..., Any], fastmath: Any = False) -> Any:
+    """No fast-math by default: the rigorous bounds rely on IEEE rounding."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
         return numba.njit(**options)(function)
+
+
+def fused_kernel(function: Callable[..., Any]) -> Any:
+    """May use fused multiply-adds."""
+    return kernel(function, {"contract"})
+
+
+def fast_kernel(function: Callable[..., Any]) -> Any:
+    """May also reorder sums, so nothing rigorous may rest on it."""
+    return kernel(function, {"contract", "reassoc"})
 
 
 def thread_count() -> int:

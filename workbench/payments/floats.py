@@ -14,7 +14,7 @@ from numba import uint32, uint64
 
 from workbench.market.book import Book
 from workbench.market.numbers import Floats
-from workbench.payments.compiled import kernel, sum_over_goods
+from workbench.payments.compiled import fused_kernel, kernel, sum_over_goods
 
 # On a deep good g sinks into subnormal floats, which are slow. Such a walk stops here instead.
 NEGLIGIBLE = 1e-280
@@ -52,44 +52,54 @@ def good_revenues(book: Book, theta: Floats, second: bool) -> Floats:
     return _good_revenues(book.starts, book.bidders, book.amounts, theta, second)
 
 
-# Unsigned indices spare numba its check for negative ones, which would double the time of a pass.
 @kernel
+def _ledger(theta: Any) -> Any:
+    """θ and the cost side by side, so that each bid touches one cache line."""
+    ledger = np.zeros(2 * len(theta))
+    for buyer in range(len(theta)):
+        ledger[2 * buyer] = theta[buyer]
+    return ledger
+
+
+# Unsigned indices spare numba its check for negative ones, which would double the time of a pass.
+@fused_kernel
 def _first_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any) -> Any:
-    cost = np.zeros(len(theta))
+    ledger, one = _ledger(theta), uint64(1)
     for good in range(len(starts) - 1):
         first, end = uint64(starts[good]), uint64(starts[good + 1])
         deep = end - first > SHALLOW
         g = 1.0
         for bid in range(first, end):
-            buyer = uint32(bidders[bid])
-            cost[buyer] += g * amounts[bid]
-            g *= 1.0 - theta[buyer]
+            slot = uint64(uint32(bidders[bid])) << one
+            ledger[slot + one] += g * amounts[bid]
+            g *= 1.0 - ledger[slot]
             if deep and abs(g) < NEGLIGIBLE:
                 break
-    return cost
+    return ledger[1::2].copy()
 
 
-@kernel
+@fused_kernel
 def _second_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any, max_depth: int) -> Any:
-    cost = np.zeros(len(theta))
+    ledger, one = _ledger(theta), uint64(1)
     reach = np.empty(max_depth)
-    one = uint64(1)
     for good in range(len(starts) - 1):
         first, depth = uint64(starts[good]), uint64(starts[good + 1] - starts[good])
         deep = depth > SHALLOW
         g = 1.0
         for rank in range(depth):
             reach[rank] = g
-            g *= 1.0 - theta[uint32(bidders[first + rank])]
+            g *= 1.0 - ledger[uint64(uint32(bidders[first + rank])) << one]
             if deep and abs(g) < NEGLIGIBLE:
-                g = 0.0
+                reach[rank + one : depth] = 0.0
+                break
         r = 0.0
         for step in range(depth):
             rank = depth - one - step
-            buyer = uint32(bidders[first + rank])
-            cost[buyer] += reach[rank] * r
-            r = theta[buyer] * amounts[first + rank] + (1.0 - theta[buyer]) * r
-    return cost
+            slot = uint64(uint32(bidders[first + rank])) << one
+            chance = ledger[slot]
+            ledger[slot + one] += reach[rank] * r
+            r = (1.0 - chance) * r + chance * amounts[first + rank]
+    return ledger[1::2].copy()
 
 
 @kernel

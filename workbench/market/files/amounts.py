@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +16,7 @@ from workbench.market.numbers import MAX_DIGITS, Numbers, shown, to_exact
 
 DECIMALS = {"point": ".", "comma": ","}
 _CURRENCY = r"(?:US|R|C|A)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|kr\.?|zł"
+_POINT_CURRENCIES = ("$", "US$", "USD", "£", "GBP")
 _MONEY = re.compile(rf"([+-]?)\s*(?:({_CURRENCY})\s*(.*)|(.*?)\s*({_CURRENCY}))")
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}(?:[\s'’][0-9]{3})+(?:[.,][0-9]*)?")
 _MARKED = re.compile(r"([+-]?)([0-9.,]+)((?:[eE][+-]?[0-9]+)?)")
@@ -73,27 +75,44 @@ def looks_numeric(text: str) -> bool:
 def read_amounts(grid: Grid, columns: Sequence[int], decimal: str | None) -> Numbers:
     """The columns' cells, one column after the other. A blank cell is NaN."""
     cells = pa.chunked_array([chunk for k in columns for chunk in grid.columns[k].chunks], pa.string())
+    filled = np.concatenate([grid.filled(k) for k in columns])
 
     def place(position: int) -> str:
-        return f"{grid.place(position % len(grid))}, column {columns[position // len(grid)] + 1}"
+        column, row = divmod(int(np.flatnonzero(filled)[position]), len(grid))
+        return f"{grid.place(row)}, column {columns[column] + 1}"
 
+    floats = np.full(len(filled), np.nan)
+    if not filled.any():
+        return Numbers(floats)
+    given = _read_cells(cells.filter(filled), place, grid.delimiter, decimal)
+    floats[filled] = given.floats
+    slots: Any = np.flatnonzero(filled) if given.exceptions else []
+    return Numbers(floats, {int(slots[k]): exact for k, exact in given.exceptions.items()})
+
+
+def _read_cells(
+    cells: pa.ChunkedArray, place: Callable[[int], str], delimiter: str | None, decimal: str | None
+) -> Numbers:
     plain = pc.match_substring_regex(cells, _PLAIN)
     rounded = pc.cast(pc.if_else(plain, cells, "nan"), pa.float64())
     floats = rounded.to_numpy().copy()
     lengths = np.asarray(pc.binary_length(cells))
-    careful = ~np.asarray(plain) & (lengths > 0)
-    if lengths.max(initial=0) > 15:  # such a decimal may say more than its float
+    careful = ~np.asarray(plain)
+    if lengths.max() > 15:  # such a decimal may say more than its float
         careful |= (lengths > 15) & np.asarray(pc.not_equal(pc.cast(rounded, pa.string()), cells))
 
     stated = DECIMALS[decimal] if decimal else None
     marks = {_clean(text)[2] for text in pc.unique(cells.filter(careful)).to_pylist()} - {None, "?"}
-    if stated != "." and (stated or marks or grid.delimiter == ";" or careful.any()):
+    if stated != "." and (stated or marks or delimiter == ";" or careful.any()):
         doubtful = np.asarray(pc.match_substring_regex(cells, _PLAIN_TWO_WAYS))
         if np.any(np.asarray(pc.match_substring(cells, ".")) & np.asarray(plain) & ~doubtful):
             marks.add(".")
-        if grid.delimiter is not None or stated:  # cells that were stored as numbers are not in doubt
+        if delimiter is not None or stated or "," in marks:  # else the cells were stored as numbers
             careful |= doubtful
-    mark = stated or (marks.pop() if len(marks) == 1 else "?" if marks or grid.delimiter == ";" else None)
+    mark = stated or (marks.pop() if len(marks) == 1 else "?" if marks or delimiter == ";" else None)
+
+    if delimiter is None and mark == "," and not stated:  # 1.234 may still have been stored as a number
+        mark = "?"
 
     positions = np.flatnonzero(careful)
     encoded = pc.dictionary_encode(cells.filter(careful)).combine_chunks()
@@ -106,13 +125,13 @@ def read_amounts(grid: Grid, columns: Sequence[int], decimal: str | None) -> Num
     for code, text in enumerate(encoded.dictionary.to_pylist()):
         cleaned, currency, shows = _clean(text)
         if shows == "?":
-            if mark == "?" or (mark is None and "," in cleaned):
+            if mark == "?" or (mark is None and "," in cleaned and currency not in _POINT_CURRENCIES):
                 raise InputError(
                     f"{first_place(code)}: {shown(text)} is ambiguous: its separator could mark thousands or "
                     "decimals; say which with --decimal point or --decimal comma"
                 )
             cleaned = cleaned.replace(_OTHER[mark or "."], "").replace(",", ".")
-        elif stated and shows not in (None, stated) and grid.delimiter is not None:
+        elif stated and shows not in (None, stated) and delimiter is not None:
             raise InputError(f"{first_place(code)}: {shown(text)} does not have a decimal {decimal}")
         currencies |= {currency} - {None}
         if len(currencies) > 1:
@@ -124,4 +143,6 @@ def read_amounts(grid: Grid, columns: Sequence[int], decimal: str | None) -> Num
 
 
 def column_of(amounts: Numbers, rows: int, index: int) -> Numbers:
-    return amounts.take(np.arange(index * rows, (index + 1) * rows))
+    start = index * rows
+    exceptions = {k - start: exact for k, exact in amounts.exceptions.items() if start <= k < start + rows}
+    return Numbers(amounts.floats[start : start + rows], exceptions)

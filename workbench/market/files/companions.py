@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,9 @@ from workbench.errors import InputError
 from workbench.market.atomic import PathLike
 from workbench.market.files import typed
 from workbench.market.files.amounts import looks_numeric, read_amounts
-from workbench.market.files.grid import Grid, cell_text, from_columns, to_columns
+from workbench.market.files.grid import Grid, cell_text, from_columns, same_look, to_columns
 from workbench.market.files.headings import HEADER_DEPTH, Options, find_role, is_label, is_unnamed, rank
-from workbench.market.files.long_layout import one_per_owner
+from workbench.market.files.long_layout import find_header, one_per_owner
 from workbench.market.files.source import Source
 from workbench.market.files.tables import is_binary, is_records, open_grid
 from workbench.market.numbers import Numbers, shown
@@ -27,7 +27,7 @@ def _finder(names: Sequence[str]) -> Finder:
     """A name's index, or -1. Letter case is ignored where that leaves one match."""
 
     def loose(name: str) -> str:
-        return unicodedata.normalize("NFC", name).strip().casefold()
+        return same_look(name).casefold()
 
     exact = {name: k for k, name in enumerate(names)}
     similar: dict[str, int] = {}
@@ -49,7 +49,9 @@ def read_companion(
     owner = "good" if what == "volume" else "buyer"
     find = _finder(names)
     grid = _open(source, what, find, len(names))
-    body, key, value = _columns(grid, what, owner, find, len(names))
+    body, key, value = _stated_columns(grid, what, owner, options) or _columns(
+        grid, what, owner, find, len(names)
+    )
     notes = source.notes
     if key is None:
         assert value is not None
@@ -153,6 +155,26 @@ def _decimal_commas(grid: Grid, lines: Counter[str], find: Finder, count: int) -
     return len({find(grid.cell(row, 0)) for row in range(len(grid))} - {-1}) < count
 
 
+def _stated_columns(
+    grid: Grid, what: str, owner: str, options: Options
+) -> tuple[Grid, int | None, int] | None:
+    """Where `--columns` names the column of numbers."""
+    if what not in options.columns:
+        return None
+    header = find_header(grid, replace(options, columns={"bid": options.columns[what]}))
+    assert header is not None
+    body = grid.below(header + 1)
+    if not len(body):
+        raise InputError(f"{grid.name} has no {what}s below its header")
+    headings = [cell.casefold() for cell in grid.row(header)] if header >= 0 else [""] * len(grid.columns)
+    wanted, label = (str(options.columns.get(role, "")).casefold() for role in (what, owner))
+    value = int(wanted) - 1 if wanted.isdecimal() else headings.index(wanted)
+    key = headings.index(label) if label and label in headings else find_role(headings, owner, grid.name)
+    others = [k for k in range(len(headings)) if k != value and body.filled(k).any()]
+    texts = [k for k in others if not looks_numeric(body.cell(0, k))] or others[:1]
+    return body, key if key is not None else next(iter(texts), None), value
+
+
 def _columns(
     grid: Grid, what: str, owner: str, find: Finder, count: int
 ) -> tuple[Grid, int | None, int | None]:
@@ -194,7 +216,8 @@ def _columns(
     if (
         len(grid) == 2
         and len(used) == count > 1
-        and all(find(rows[0][k]) >= 0 and not looks_numeric(rows[0][k]) for k in used)
+        and all(find(rows[0][k]) >= 0 for k in used)
+        and not all(looks_numeric(rows[0][k]) for k in used)
     ):
         return _turned(grid.below(1), used, rows[0]), 0, 1
 

@@ -63,7 +63,7 @@ def _sniff(source: Source, spaces: bool) -> str:
     best = max(scores.values())
     if best == 0:
         return " " if spaces and agreement(" ") > 0.5 else ","
-    return next(delimiter for delimiter, score in scores.items() if score >= 0.6 * best)
+    return next(delimiter for delimiter, score in scores.items() if score == best)
 
 
 def read_delimited(source: Source, spaces: bool = False) -> Grid:
@@ -92,7 +92,9 @@ def _read_large(source: Source, delimiter: str) -> tuple[list[pa.ChunkedArray], 
     body = arrow_csv.read_csv(
         pa.BufferReader(source.utf8),
         arrow_csv.ReadOptions(skip_rows=head[-1][0], column_names=names, block_size=2**24),
-        arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=b'"' in source.utf8, ignore_empty_lines=False),
+        arrow_csv.ParseOptions(
+            delimiter=delimiter, newlines_in_values=b'"' in source.utf8, ignore_empty_lines=False
+        ),
         arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
     top, widths = to_columns(source.name, [row for _, row in head], width)

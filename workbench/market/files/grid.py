@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -29,7 +30,7 @@ class Grid:
     rows: Indices  # each row's position in the source
     widths: Indices  # how many cells each row had there
     locate: Callable[[int], str]  # a position in the source, in words
-    delimiter: str | None = None
+    delimiter: str | None = None  # empty for a sheet; None where a stored number looks like text
     has_header: bool | None = None
     settings: dict[str, Any] = field(default_factory=dict)
 
@@ -70,6 +71,18 @@ class Grid:
         """A code for each cell, and the distinct texts in order of first appearance."""
         encoded = pc.dictionary_encode(self.columns[column]).combine_chunks()
         return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+
+    def names(self, column: int) -> tuple[Indices, list[str]]:
+        """Like `categories`, but names that look alike are one, in its first spelling."""
+        codes, texts = self.categories(column)
+        joined = "".join(texts)
+        if self.settings.get("names") == "json" or (
+            joined.isascii() and joined.isprintable() and "  " not in joined
+        ):
+            return codes, texts
+        first: dict[str, int] = {}
+        merged = np.array([first.setdefault(same_look(text), len(first)) for text in texts])
+        return merged[codes], [texts[k] for k in np.unique(merged, return_index=True)[1]]
 
 
 def from_columns(
@@ -125,3 +138,8 @@ def cell_text(value: Any) -> str:
         text = str(value).removesuffix(".0")
         return text + "0" if _DOUBTFUL.fullmatch(text) else text
     return str(value)
+
+
+def same_look(name: str) -> str:
+    """One form for names that look alike: a space of any kind, and an accent however it is encoded."""
+    return " ".join(unicodedata.normalize("NFC", name).split())

@@ -28,7 +28,7 @@ _WORDS = {
     "volume": ("volume", "count|frequency|queries|impression|searches|supply|quantity|n"),
     "parameter": ("parameter", "theta|θ|alpha|α|multiplier|probability|throttling parameter"),
 }
-_ROLES = ("buyer", "good", "bid", "budget", "volume")
+_ROLES = ("buyer", "good", "bid", "budget", "volume", "parameter")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Parsed:
     notes: list[str]
     volumes: Numbers | None = None
     priority: Any = None
-    buyer_place: Any = None  # says where a buyer, by index, first appears
+    gap: str | None = None  # the first missing budget, which is an error unless others are given
 
 
 def read_columns(columns: Any) -> dict[str, str | int]:

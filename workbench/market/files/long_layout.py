@@ -128,9 +128,9 @@ def read_long(grid: Grid, header: int, options: Options) -> Parsed:
         if (absent := ~has[role] & (bidding | (role == "buyer"))).any():
             raise body.error(int(absent.argmax()), f"the row has no {role}")
 
-    rows, buyers = body.categories(roles["buyer"])
+    rows, buyers = body.names(roles["buyer"])
     bids = body.keep(bidding)
-    columns, goods = bids.categories(roles["good"])
+    columns, goods = bids.names(roles["good"])
     if not bidding.all():
         values = {
             role: column if role == "budget" else column.take(np.flatnonzero(bidding))
@@ -144,16 +144,24 @@ def read_long(grid: Grid, header: int, options: Options) -> Parsed:
     notes = [f"one row a bid ({used})"]
     if ignored := [shown(text) for k, text in enumerate(headings) if text and k not in roles.values()]:
         notes.append(f"ignored columns: {', '.join(ignored[:10])}")
+    for what, names in (("buyers", buyers), ("goods", goods)):
+        if len({name.casefold() for name in names}) < len(names):
+            notes.append(f"some {what} differ only in letter case, and were kept apart")
     if grid.settings.get("names") == "json":
         buyers, goods = _unquoted(grid, buyers), _unquoted(grid, goods)
     entries = Entries((len(buyers), len(goods)), rows[bidding], columns, values["bid"], buyers, goods)
     parsed = Parsed(_merge_repeats(bids, entries, values["bid"], options.repeated, notes), None, notes)
-    parsed.buyer_place = lambda buyer: body.place(int(np.argmax(rows == buyer)))
     if "budget" in roles:
         parsed.budgets = one_per_owner(body, rows, buyers, values["budget"], "budget", "buyer")
+        if (missing := np.isnan(parsed.budgets.floats)).any():
+            parsed.gap = missing_budget(body, int(np.argmax(missing[rows])), buyers[missing.argmax()])
     if "volume" in roles:
         parsed.volumes = one_per_owner(bids, columns, goods, values["volume"], "volume", "good")
     return parsed
+
+
+def missing_budget(grid: Grid, row: int, buyer: str) -> str:
+    return f"{grid.place(row)}: the budget of buyer {shown(buyer)} is missing"
 
 
 def _unquoted(grid: Grid, names: list[str]) -> list[str]:

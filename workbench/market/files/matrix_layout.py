@@ -17,7 +17,7 @@ from workbench.market.files.headings import (
     is_unnamed,
     rank,
 )
-from workbench.market.files.long_layout import one_per_owner
+from workbench.market.files.long_layout import missing_budget, one_per_owner
 from workbench.market.inputs import Entries
 from workbench.market.numbers import check_range, shown
 
@@ -39,6 +39,13 @@ def _split(grid: Grid, options: Options) -> tuple[int | None, int]:
     used = [k for k in range(len(grid.columns)) if any(row[k] for row in rows[first:])]
     rows = [[row[k] for k in used] for row in rows]
     top, above = rows[first], rows[first - 1] if first else []
+    for number, row in enumerate(rows[:first]):  # a row of units below the header is then refused as bids
+        if (
+            all(row[1:])
+            and any(rank(cell, role) == 0 for cell in row[:1] + row[-1:] for role in ("buyer", "budget"))
+            and len(row) > 1
+        ):
+            return number, number + 1
     if any(above[1:]) or (len(used) == 1 and above and options.header is not False):
         return first - 1, first
     if options.header is not None:
@@ -108,7 +115,11 @@ def read_matrix(grid: Grid, options: Options) -> Parsed:
     def names_rows(column: int) -> bool:
         return is_text(column) or (header is not None and is_label(headings[column]))
 
-    label = used.pop(0) if names_rows(used[0]) else None
+    label = next((k for k in used if rank(headings[k], "buyer") is not None), None)
+    if label is not None and label != used[0] and (is_text(label) or rank(headings[label], "buyer") == 0):
+        used = [k for k in used if k != label and not (k == used[0] and is_unnamed(headings[k]))]
+    else:
+        label = used.pop(0) if names_rows(used[0]) else None
     while (
         label is not None
         and used
@@ -157,18 +168,21 @@ def read_matrix(grid: Grid, options: Options) -> Parsed:
     parts = ["no header" if header is None else "goods named by the header"]
     parts += [] if label is None else [f"buyers named by column {label + 1}"]
     parts += [] if budget is None else [f"budget = {shown(headings[budget])}"]
-    parsed = Parsed(entries, None, [f"a buyers × goods matrix ({', '.join(parts)})"], buyer_place=body.place)
+    parsed = Parsed(entries, None, [f"a buyers × goods matrix ({', '.join(parts)})"])
     if ignored:
         parsed.notes.append(f"ignored columns of text: {', '.join(shown(headings[k]) for k in ignored[:10])}")
     if budget is not None:
         parsed.budgets = one_per_owner(
             body, np.arange(n), range(n), column_of(amounts, n, len(goods)), "budget", "buyer"
         )
+        if (missing := np.isnan(parsed.budgets.floats)).any():
+            row = int(missing.argmax())
+            parsed.gap = missing_budget(body, row, buyers[row] if buyers else str(row + 1))
     return parsed
 
 
 def _buyer_names(body: Grid, column: int) -> list[str]:
-    codes, names = body.categories(column)
+    codes, names = body.names(column)
     if "" in names:
         raise body.error(int(np.argmax(codes == names.index(""))), "the row has no buyer")
     if len(names) < len(body):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,9 @@ def read_market(
         budgets = Numbers.of([budget], lambda _: "--budget")
         check_range(budgets.floats, lambda _: "--budget", zero=False, infinite=True)
         budgets = budgets[0]
-    name, fields, parsed = _read(path, options)
+    elsewhere = {"parameter", *["budget"] * _is_path(budgets), *["volume"] * _is_path(volumes)}
+    own_columns = {role: column for role, column in options.columns.items() if role not in elsewhere}
+    name, fields, parsed = _read(path, replace(options, columns=own_columns))
     notes = parsed.notes
     try:
         if _is_path(budgets) or _is_path(volumes):
@@ -95,12 +98,8 @@ def _names(names: Any, count: int, what: str) -> tuple[str, ...]:
 def _own_budgets(name: str, fields: dict[str, Any], parsed: Parsed) -> Any:
     if fields.get("budgets") is None:
         raise InputError(f"{name}: the budgets are missing; add them, or use --budget X or --budgets FILE")
-    if parsed.budgets is not None and (missing := np.isnan(parsed.budgets.floats)).any():
-        buyer = int(missing.argmax())
-        buyers = _names(fields["bids"].buyers, len(missing), "buyer")
-        raise InputError(
-            f"{parsed.buyer_place(buyer)}: the budget of buyer {shown(buyers[buyer])} is missing"
-        )
+    if parsed.gap:
+        raise InputError(parsed.gap)
     return fields["budgets"]
 
 
@@ -126,15 +125,17 @@ def _read(path: Any, options: Options) -> tuple[str, dict[str, Any], Parsed]:
         del source
         parsed = read_bids(grid, options)
         parsed.notes += notes
+        del grid
     fields = {"bids": parsed.entries, "budgets": parsed.budgets, "volumes": parsed.volumes}
     return name, fields | {"priority": parsed.priority}, parsed
 
 
-def read_candidate(
-    path: PathLike, market: Market, *, decimal: str | None = None, encoding: str | None = None
-) -> list[Any]:
-    """One exact parameter for each buyer."""
-    values, _ = read_companion(path, "parameter", market.buyers, Options(decimal=decimal, encoding=encoding))
+def read_candidate(path: PathLike, market: Market, **reading: Any) -> list[Any]:
+    """One exact parameter for each buyer. `reading` has the options with which the market was read."""
+    options = Options(
+        read_columns(reading.get("columns")), None, reading.get("decimal"), None, reading.get("encoding")
+    )
+    values, _ = read_companion(path, "parameter", market.buyers, options)
     _require_all(path, values, "parameter", market.buyers)
     return list(values)
 

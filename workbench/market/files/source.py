@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import json
 import os
+import re
 import sys
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -58,14 +59,13 @@ class Source:
         """The text in UTF-8, with no byte-order mark."""
         data = self.data
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), self.encoding)
-        if encoding is None and b"\0" in (head := data[:400]):
+        if encoding is None and 8 * (head := data[:400]).count(0) > len(head):
             encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        if encoding is None and not data.isascii():
+        if encoding is None and not data.isascii() and b"\0" not in data:
             try:
                 data.decode()
             except UnicodeDecodeError:
-                encoding = "utf-8" if data.startswith(codecs.BOM_UTF8) else "cp1252"
-                self.notes.append("not UTF-8, so names were read as Windows-1252; --encoding picks another")
+                data = self._from_code_page(data).encode()
         if encoding is not None:
             try:
                 data = data.decode(encoding).encode()
@@ -74,8 +74,25 @@ class Source:
             except UnicodeError:
                 raise self.error(f"it is not {encoding} text; name its encoding with --encoding") from None
         if b"\0" in data:
-            raise self.error("it is not a text file")
+            raise self.error("it holds a NUL byte, so it is not text")
         return data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+
+    def _from_code_page(self, data: bytes) -> str:
+        """Western text has its high bytes one or two at a time. Other scripts have whole words of them."""
+        text = data.decode(errors="surrogateescape")
+        words = re.findall("[\udc80-\udcff]{4,}", text)
+        if not words and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", _stray_bytes(text)):
+            self.notes.append("not all UTF-8, so the rest was read as Windows-1252; --encoding picks another")
+            return re.sub("[\udc80-\udcff]", lambda byte: _stray_bytes(byte[0]).decode("cp1252"), text)
+        cyrillic = [word.decode("cp1251", "replace") for word in re.findall(rb"[\x80-\xff]{2,}", data)]
+        if (
+            not cyrillic
+            or b"\x98" in data
+            or not all(re.fullmatch("[А-ЯЁ]?[а-яё]+|[А-ЯЁ]+", word) for word in cyrillic)
+        ):
+            raise self.error("it is not UTF-8; name its code page, as in --encoding cp932")
+        self.notes.append("not UTF-8, so it was read as Windows-1251; --encoding picks another")
+        return data.decode("cp1251")
 
     @property
     def lines(self) -> list[str]:
@@ -89,6 +106,10 @@ class Source:
 
     def json(self) -> Any:
         return parse_json(self.utf8.decode(), self.name)
+
+
+def _stray_bytes(text: str) -> bytes:
+    return bytes(ord(character) - 0xDC00 for character in re.findall("[\udc80-\udcff]", text))
 
 
 def _too_large(name: str) -> InputError:

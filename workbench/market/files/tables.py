@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import pyarrow as pa
+
 from workbench.market.files import typed
 from workbench.market.files.delimited import read_delimited
 from workbench.market.files.grid import Grid
@@ -40,6 +42,7 @@ def read_bids(grid: Grid, options: Options) -> Parsed:
         grid = replace(grid.below(1), settings=settings)
     if not isinstance(grid.settings, dict) or grid.settings.get("version", 1) != 1:
         raise grid.error(0, "this workbench reads table version 1, and the file has another")
+    pa.default_memory_pool().release_unused()
     header = find_header(grid, options)
     parsed = read_matrix(grid, options) if header is None else read_long(grid, header, options)
     parsed.priority = grid.settings.get("priority")

@@ -54,7 +54,7 @@ def read_sheet(source: Source, wanted: str) -> Grid:
                 if any(isinstance(a, _Formula) and b is None for a, b in zip(stated, computed, strict=True)):
                     raise InputError(f"{source.name}, row {number}: a formula has no saved result")
     columns, _ = to_columns(source.name, [[cell_text(cell) for cell in row] for row in rows])
-    return from_columns(source.name, columns, None, lambda position: f"row {position + 1}")
+    return from_columns(source.name, columns, None, lambda position: f"row {position + 1}", delimiter="")
 
 
 class _Formula:

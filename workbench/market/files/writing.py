@@ -50,6 +50,8 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
     """One row a bid, and the settings that do not fit into rows."""
     import pyarrow as pa
 
+    from workbench.market.files.grid import same_look
+
     book, n, m = book_of(market), market.n_buyers, market.n_goods
     # Readers number buyers and goods as they first appear, so the first row and column of the matrix
     # come first and in full, zeros included.
@@ -67,7 +69,7 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
 
     settings = {key: value for key, value in document_settings(market).items() if key == "priority"}
     names: Any = market.buyers, market.goods
-    if any(_FRAGILE.search(name) for group in names for name in group):
+    if any(_FRAGILE.search(name) or same_look(name) != name for group in names for name in group):
         settings["names"] = "json"
         names = [[json.dumps(name).replace("_x", "\\u005fx") for name in group] for group in names]
     position = np.arange(len(rows))
