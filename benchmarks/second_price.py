@@ -141,7 +141,7 @@ def pacing():
 
 
 def main():
-    sizes = [(tight, 50, 10), (tight, 200, 2), (tight, 500, 1), *((scip_alone, n) for n in (12, 20, 30))]
+    sizes = [(tight, 50, 10), (tight, 200, 2), (tight, 500, 1), *((scip_alone, n) for n in (6, 8, 10, 12))]
     run(
         ["case", "result", "time", "target"],
         [(random_markets,), (ppad,), *if_data((sat,), (real_markets,)), (million,), *sizes, (pacing,)],

@@ -80,3 +80,11 @@ def test_what_is_not_proved_is_left_undecided(cli, tmp_path):
     wb.write_market(wb.generate("threshold", size=80), tmp_path / "m.json")
     cut_short = cli("equilibria", tmp_path / "m.json", "--time-limit", 1, "--json", code=1)
     assert not cut_short["complete"] and cut_short["undecided"]
+
+
+def test_a_large_market_gets_one_equilibrium_and_an_open_box():
+    result = wb.enumerate_equilibria(wb.generate("lognormal", buyers=900, goods=2000, budget_scale=0.2))
+    assert not result.complete and "too large" in result.reason
+    assert result.components[0].equilibrium.residual < 1e-12 and holds(
+        result.undecided[0], result.components[0].parameters
+    )

@@ -212,3 +212,12 @@ def test_the_brouwer_map():
     assert wb.evaluate(market, theta, "second").is_equilibrium(0.1)
     for a, b in random.random((50, 2, 4)):
         assert np.abs(f(a) - f(b)).max() <= f.lipschitz * np.abs(a - b).max()
+
+
+def test_bounds_from_both_sides_need_no_enclosure(monkeypatch):
+    from workbench.equilibria.exact import enclosing
+
+    monkeypatch.setattr(enclosing, "existence_proof", None)
+    market = wb.generate("lognormal", buyers=120, goods=240, budget_scale=0.2)
+    result = wb.solve(market, "second", objective="max-revenue")
+    assert (result.optimality, result.revenue) == ("proved", pytest.approx(float(sum(market.budgets))))

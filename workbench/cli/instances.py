@@ -37,7 +37,7 @@ def reduce(
     ] = None,
     time_limit: TimeLimit = None,
 ) -> Output:
-    """Turn a formula or a graph into a market, and an equilibrium back into an answer."""
+    """Turn a formula or a graph into a market, and back."""
     if problem not in ("sat", "threshold"):
         raise InputError(f"the problem must be sat or threshold, not {problem!r}")
     if solve and decode:
@@ -119,7 +119,7 @@ def generate(
     epsilon: Annotated[str | None, option("The ε of a family in the paper.", metavar="E")] = None,
     seed: Annotated[int | None, option("The same seed gives the same market.", metavar="N")] = None,
 ) -> Output:
-    """Write a seeded random market, or one from a family in the paper."""
+    """Write a random market, or one of the paper's."""
     settings = {name: value for name, value in locals().items() if value is not None and name != "output"}
     market = wb.generate(**settings)
     wb.write_market(market, output)

@@ -45,7 +45,7 @@ def certify(
     solver: Solver = None,
     seed: Seed = 0,
 ) -> Output:
-    """Prove an equilibrium or a bound, in a file that anyone can check."""
+    """Prove an equilibrium or a bound, for anyone to check."""
     from workbench.certificates.certifying import certify_within
     from workbench.certificates.proving import Strength
 

@@ -31,7 +31,7 @@ def reproduce(
         Path | None, option("Write the claims and their certificates here.", metavar="DIR")
     ] = None,
 ) -> Output:
-    """Recompute the examples, lemmas, theorems and tables of the paper."""
+    """Recompute the claims of the paper."""
     if out is not None:
         check_folder(out)
     result = wb.reproduce(out)
@@ -124,7 +124,7 @@ def export(
     objective: Goal = "any",
     time_limit: TimeLimit = None,
 ) -> Output:
-    """Write LaTeX, CSV, another market format, or a second-price model for other solvers."""
+    """Write LaTeX, CSV, a market file or a solver's model."""
     from workbench.payments.outcome import choose
     from workbench.report.exporting import MODEL_SUFFIXES
 
@@ -165,7 +165,7 @@ def simulate(
         float | None, option("The limit for finding the equilibrium.", metavar="SECONDS")
     ] = None,
 ) -> Output:
-    """Check an equilibrium's spend by playing the auctions with real coin flips."""
+    """Check an equilibrium's spend with real coin flips."""
     found = wb.solve(market, auction, method, objective, time_limit=time_limit, seed=seed)
     result = wb.simulate(found, rounds=rounds, confidence=confidence, seed=seed)
     return Output(result.to_dict, result)

@@ -84,6 +84,6 @@ def welfare(market: Any, time_limit: TimeLimit = None, solver: Solver = None) ->
 
 @command
 def equilibria(market: Any, time_limit: TimeLimit = None) -> Output:
-    """List all second-price throttling equilibria of a small market."""
+    """List all second-price equilibria of a small market."""
     result = wb.enumerate_equilibria(market, time_limit=time_limit)
     return Output(result.to_dict, result, failed=not result.complete)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import Clock, announce
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.branching import AIM, BranchAndBound
 from workbench.equilibria.climbing import objective_value
 from workbench.equilibria.parts import Part, groups, linked_goods, part_of
@@ -23,6 +24,7 @@ from workbench.market.numbers import Floats
 from workbench.payments.bounds import ULP, cost_bounds, rounding_slack
 from workbench.programs.objectives import Objective
 
+_QUICK_WITNESS = 100  # buyers; for more, checking an enclosure takes seconds
 _SOLVER_BIDS = 20_000  # a larger model takes longer to build than a time limit allows
 
 
@@ -63,7 +65,6 @@ class Extreme:
 def extreme_equilibrium(
     market: Market, second: bool, objective: Objective, clock: Clock, solver: str | None, seed: int
 ) -> Extreme:
-    from threadpoolctl import threadpool_limits
 
     book, clock = book_of(market), clock.for_search()
     theta = find_equilibrium(book, second, clock, seed)
@@ -75,8 +76,8 @@ def extreme_equilibrium(
         # Some equilibrium exists, so bounds that meet from both sides need no witness.
         return Extreme(theta, bound, "proved" if gap <= CLOSED else "bounded")
     tree = Tree(box.passes, _searches(book, box, objective, theta))
-    with threadpool_limits(1):
-        return _Contest(market, tree, theta, clock, solver).decide(has_witness=gap <= CLOSED)
+    with one_thread():
+        return _Contest(market, box, tree, theta, clock, solver).decide(has_witness=gap <= CLOSED)
 
 
 def _searches(book: Book, box: Box, objective: Objective, theta: Floats) -> list[tuple[Part, BranchAndBound]]:
@@ -95,14 +96,11 @@ def _searches(book: Book, box: Box, objective: Objective, theta: Floats) -> list
 class _Contest:
     """Shares the time between the rigorous search and the solver."""
 
-    def __init__(self, market: Market, tree: Tree, theta: Floats, clock: Clock, solver: str | None) -> None:
-        self._market, self._tree, self._theta, self._clock, self._solver = (
-            market,
-            tree,
-            theta.copy(),
-            clock,
-            solver or "scip",
-        )
+    def __init__(
+        self, market: Market, box: Box, tree: Tree, theta: Floats, clock: Clock, solver: str | None
+    ) -> None:
+        self._market, self._box, self._tree, self._theta = market, box, tree, theta.copy()
+        self._clock, self._solver = clock, solver or "scip"
         self._searches = [search for _, search in tree.searches]
         self._objective = self._searches[0].objective
         self._solver_bounds: dict[BranchAndBound, float] = {}
@@ -166,6 +164,8 @@ class _Contest:
         from workbench.equilibria.exact.drafting import Drafter, read_text
         from workbench.equilibria.exact.enclosing import existence_proof
 
+        if self._market.n_buyers > _QUICK_WITNESS and self._all_agree():
+            return True
         if self._market.n_bids <= 10 * _SOLVER_BIDS:
             with suppress(UndecidedError):
                 proof = existence_proof(
@@ -180,6 +180,15 @@ class _Contest:
                     relative_gap(float(read_text(end)), abs(self._rigorous_bound())) <= CLOSED for end in ends
                 )
         return False
+
+    def _all_agree(self) -> bool:
+        """Whether the bound from the other side meets too. Some equilibrium exists, so that is enough."""
+        opposite = Objective(not self._objective.maximize, self._objective.revenue)
+        clock = self._clock.share(0.5, at_least=1.0, at_most=20.0)
+        searches = [s for _, s in _searches(book_of(self._market), self._box, opposite, self._equilibrium())]
+        for search in searches:
+            search.run(clock)
+        return relative_gap(-math.fsum(search.bound for search in searches), self._rigorous_bound()) <= CLOSED
 
     def _ask_solver(self, searches: list[BranchAndBound], clock: Clock) -> None:
         from workbench.programs.solvers import solve_model

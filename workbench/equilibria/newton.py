@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from workbench.clock import Clock
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.iteration import AIM, TOLERANCE
 from workbench.market.book import Book, Mask
 from workbench.market.numbers import Floats
@@ -28,6 +29,7 @@ def log_jacobian(book: Book, theta: Floats, cost: Floats, active: Mask, second: 
     return rows
 
 
+@one_thread()
 def linear_step(book: Book, theta: Floats, cost: Floats, active: Mask, gap: Floats, second: bool) -> Floats:
     """The change of log θ that moves log spend by `gap` for active buyers, and log θ by `gap` for others."""
     step = np.where(active, 0.0, gap)

@@ -6,9 +6,9 @@ from contextlib import suppress
 from itertools import count
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from workbench.clock import Clock, announce
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.first_price_pacing import Pacing, pacing_spend
 from workbench.equilibria.pacing_face import exact_on_face
 from workbench.equilibria.pacing_path import smoothed_equilibria
@@ -47,7 +47,7 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
     fair = np.log(
         np.minimum(1.0, book.budgets / book.by_buyer(book.amounts / book.depths[book.goods]).clip(1e-200))
     )
-    with threadpool_limits(1):
+    with one_thread():
         for attempt in count(1):
             clock.check("looking for a second-price pacing equilibrium")
             anchor = fair - random.uniform(0, 0.5, book.n_buyers)

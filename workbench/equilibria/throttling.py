@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from workbench.clock import Clock, progress
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.iteration import TOLERANCE, iterate
 from workbench.errors import UndecidedError
 from workbench.market.book import Book
@@ -21,15 +22,14 @@ def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> F
     """Parameters with a relative residual of at most TOLERANCE."""
     # From below, because on a deep good iteration from θ = 1 admits only a few more bidders each pass.
     start = floats.best_response(book, floats.costs(book, np.zeros(book.n_buyers), False))
-    theta, error = settle(book, start, second, clock.with_grace(1.0))
+    theta, error = settle(book, start, second, clock.share(at_least=1.0))
     if error <= TOLERANCE:
         return theta
-    from threadpoolctl import threadpool_limits
 
     from workbench.equilibria.continuation import can_continue, continue_from
 
     clock, random = clock.for_search(), np.random.default_rng(seed)
-    with threadpool_limits(1):  # small factorizations, and the same path on every machine size
+    with one_thread():
         for attempt in count(1):
             if clock.expired:
                 break

@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import differential_evolution
-from threadpoolctl import threadpool_limits
 
+from workbench.equilibria.blas import one_thread
 from workbench.search.goals import Goal
 from workbench.search.moves import encoded, grown, mutated, repaired, tied
 from workbench.search.polishing import polished
@@ -28,7 +28,7 @@ class Task:
 
 def run_task(task: Task) -> tuple[Candidate, int]:
     """The best market found, and how many were evaluated."""
-    with threadpool_limits(1):
+    with one_thread():
         worker = _Worker(task)
         return worker.run(), worker.evaluations
 

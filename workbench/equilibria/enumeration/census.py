@@ -73,11 +73,6 @@ class Census:
 
     def run(self, clock: Clock) -> None:
         with clock.keeping_results():
-            if not self._pruner.small:
-                self.reason = "the market is too large to enumerate"
-                with suppress(UndecidedError):
-                    self._singular.append(find_equilibrium(self._book, True, clock))
-                return
             with suppress(UndecidedError):  # so that even a short run has something to show
                 self._examine(find_equilibrium(self._book, True, clock.share(0.2)), clock)
             self._subdivide(clock.share(0.7))
@@ -98,9 +93,7 @@ class Census:
         for region in regions:
             if points := [x for x in self._singular if _inside(x * (1 + 1e-9), x * (1 - 1e-9), region)]:
                 theta = max(points, key=lambda x: np.count_nonzero(x < 1))
-                equations = (
-                    wording.budget_equations(self._market, theta, self._buyers) if self._pruner.small else []
-                )
+                equations = wording.budget_equations(self._market, theta, self._buyers)
                 shapes.append(Shape(theta, self._apparent_dimension(theta), region, equations, proved=False))
         return shapes, regions
 
@@ -232,7 +225,7 @@ class Census:
     def _apparent_dimension(self, theta: Floats) -> int:
         """The number of null directions along which Newton's method does not come back."""
         free = theta < 1
-        if not free.any() or not self._pruner.small:
+        if not free.any():
             return 0
         jacobian = log_jacobian(self._book, theta, floats.costs(self._book, theta, True), free, True)[:, free]
         dimension = 0

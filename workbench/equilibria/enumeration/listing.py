@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from workbench.clock import Clock
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.branching import BranchAndBound
 from workbench.equilibria.climbing import objective_value
 from workbench.equilibria.enumeration.census import Census, Shape
+from workbench.equilibria.newton import is_small
 from workbench.equilibria.parts import Part, equation_parts
 from workbench.equilibria.results import Equilibrium, Result
 from workbench.equilibria.solving import throttling_result
 from workbench.equilibria.squeeze import Box, squeeze, value_range
+from workbench.equilibria.throttling import find_equilibrium
+from workbench.errors import UndecidedError
 from workbench.market.book import Book
 from workbench.market.inputs import Entries
 from workbench.market.market import Market, book_of, exact_amounts
@@ -92,18 +96,12 @@ def enumerate_equilibria(market: Market, *, time_limit: float | None = None) -> 
     box = squeeze(book, True, clock.share(0.3, at_least=1.0))
     parts = equation_parts(book, box.low == 1)
     choices, undecided, reason = [], [], None
-    with threadpool_limits(1):
+    with one_thread():
         for done, part in enumerate(parts):
-            census = Census(
-                _market_of(market, part),
-                part.buyers.tolist(),
-                Box(box.low[part.buyers], box.high[part.buyers]),
-            )
-            census.run(clock.share(0.9 / min(3, len(parts) - done)))
-            shapes, regions = census.results()
+            shapes, regions, why = _survey(market, part, box, clock.share(0.9 / min(3, len(parts) - done)))
             choices.append(shapes)
             undecided += [_placed(box, [part], [region]) for region in regions]
-            reason = reason or (census.reason or "floats cannot separate its equilibria" if regions else None)
+            reason = reason or (why if regions else None)
 
         components: list[Component] = []
         listing = clock.with_grace(1.0)
@@ -118,6 +116,19 @@ def enumerate_equilibria(market: Market, *, time_limit: float | None = None) -> 
         (np.column_stack([region.low, region.high]) for region in undecided), key=lambda b: b.tolist()
     )
     return EquilibriumSet(market, not undecided, tuple(components), tuple(boxes), reason)
+
+
+def _survey(market: Market, part: Part, whole: Box, clock: Clock) -> tuple[list[Shape], list[Box], str]:
+    """A part's equilibria, the regions that may hold more, and why those are left."""
+    box = Box(whole.low[part.buyers], whole.high[part.buyers])
+    if is_small(part.book):
+        census = Census(_market_of(market, part), part.buyers.tolist(), box)
+        census.run(clock)
+        return *census.results(), census.reason or "floats cannot separate its equilibria"
+    shapes = []
+    with suppress(UndecidedError), clock.keeping_results():
+        shapes.append(Shape(find_equilibrium(part.book, True, clock), 0, box, [], proved=False))
+    return shapes, [box], "the market is too large to enumerate"
 
 
 def _market_of(market: Market, part: Part) -> Market:

@@ -12,6 +12,7 @@ import numpy as np
 from workbench.checker.algebraic import check_exact
 from workbench.checker.boxes import Scaled
 from workbench.clock import Clock, progress
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.exact.algebraic import auction_name, exact_proof
 from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text
 from workbench.equilibria.exact.refining import Refiner, charts, to_fraction
@@ -25,6 +26,7 @@ from workbench.payments.bounds import cost_bounds
 
 QUICK_BIDS = 200_000
 _QUICK_DEGREE, _QUICK_BUYERS = 8, 30
+_SECONDS_A_PRODUCT = 2e-7
 _FLOAT_DIGITS = 10  # up to this many, floats give the centre
 _QUICK_KRAWCZYK = 150  # throttled buyers; its matrix has their number squared
 
@@ -47,7 +49,7 @@ def enclosure_proof(drafter: Drafter, theta: Floats, second: bool, digits: int, 
     market = drafter.market
     refiner = Refiner(market, theta, second, clock)
     regular = not second or charts(market, theta, second) == [None]
-    objection = "the Jacobian is singular"
+    objection = "no test fits this market and time limit" if regular else "the Jacobian is singular"
     for places in (max(digits + 1, 9), digits + 20, 2 * digits + 60) if regular else ():
         try:
             if places <= _FLOAT_DIGITS:
@@ -58,7 +60,7 @@ def enclosure_proof(drafter: Drafter, theta: Floats, second: bool, digits: int, 
             clock.check("refining the equilibrium")
             objection = str(error)
             break
-        for draft in _drafts(book_of(market), centre, second, places):
+        for draft in _drafts(book_of(market), centre, second, places, clock):
             clock.check("checking the enclosure")
             progress("checking an enclosure to %d digits", places)
             header = {"type": "enclosure", "auction": auction_name(second), "bits": drafter.bits(places + 12)}
@@ -73,11 +75,13 @@ def enclosure_proof(drafter: Drafter, theta: Floats, second: bool, digits: int, 
         ) from None
 
 
-def _drafts(book: Book, centre: list[Fraction], second: bool, places: int) -> Iterator[Proof]:
+def _drafts(book: Book, centre: list[Fraction], second: bool, places: int, clock: Clock) -> Iterator[Proof]:
     theta, radius = np.array(centre, float), Fraction(1, 10**places)
     cost = floats.costs(book, theta, second)
     throttled = np.array([1 - x > 2 * radius for x in centre])
-    krawczyk = second and is_small(book) and throttled.any()
+    # The checker cannot be stopped halfway, so a test that would far outlast the clock is not begun.
+    seconds = _SECONDS_A_PRODUCT * float(throttled.sum()) ** 2 * book.n_buyers
+    krawczyk = second and is_small(book) and throttled.any() and seconds < clock.remaining + 1.0
     if krawczyk and throttled.sum() <= _QUICK_KRAWCZYK:
         yield _krawczyk_draft(book, centre, cost, throttled, places)
     shape = _invariant_shape(book, theta, cost, cost > (1 - 1e-7) * book.budgets, second)
@@ -98,6 +102,7 @@ def _box(centre: list[Fraction], shape: Floats, places: int) -> list[list[str]]:
     return sides
 
 
+@one_thread()
 def _krawczyk_draft(book: Book, centre: list[Fraction], cost: Floats, throttled: Mask, places: int) -> Proof:
     theta = np.array(centre, float)
     inverse = theta[throttled, None] * np.linalg.pinv(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import Clock
+from workbench.equilibria.blas import one_thread
 
 _END = 50.0
 
@@ -41,6 +42,7 @@ def _size(step: Any, x: Any) -> Any:
     return np.abs(step / x).max(axis=1)
 
 
+@one_thread()
 def complex_solutions(equations: Any, known: Any, seed: int, clock: Clock) -> Any:
     """The known solutions, then any others at the ends of k! paths from products of linear factors."""
     k, random = len(equations), np.random.default_rng(seed)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from workbench.clock import Clock
+from workbench.equilibria.blas import one_thread
 from workbench.equilibria.newton import is_small, linear_step, log_jacobian
 from workbench.errors import UndecidedError
 from workbench.market.book import Indices
@@ -100,6 +101,7 @@ class Refiner:
             if not chart:
                 theta = [t if throttled else mp.one for t, throttled in zip(theta, active, strict=True)]
 
+    @one_thread()
     def _step(self, theta: Floats, active: Any, gaps: Floats) -> Floats:
         cost = floats.costs(self._book, theta, self.second)
         if self.chart is None:
@@ -111,6 +113,7 @@ class Refiner:
         return step
 
 
+@one_thread()
 def charts(market: Market, theta: Floats, second: bool) -> list[Chart | None]:
     """Ways to pin down an equilibrium near θ. None stands for the plain conditions."""
     book = book_of(market)
