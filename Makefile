@@ -10,7 +10,7 @@ test: lint
 	$(BIN)/pytest -q -n 2
 
 notebooks: .venv/.installed-notebooks
-	$(BIN)/jupyter lab papers
+	$(BIN)/jupyter lab papers $$([ "$$(id -u)" = 0 ] && echo --allow-root)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

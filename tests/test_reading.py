@@ -233,6 +233,8 @@ def test_code_pages(file):
         (LONG + "NA,,1,\n", "line 6: the row has no good"),
         (LONG + "NA,hats,,\n", "line 6: the row has no bid"),
         (LONG + "NA,hats,1,5,1.5\n", "line 6: the row has more than the 4 cells"),
+        (LONG + "Zed,hats,1,250,\n", "line 6: .* put a number with a comma in quotes"),
+        ("x,y\n1,2\n1,250,\n", "line 3: .* put a number with a comma in quotes"),
         (LONG + '"NA,hats,1,\n', "line 6: a quotation mark is never closed"),
         (LONG + "NA,hats,$1,\nNA,caps,€1,\n", "line 7, column 3: .* second currency"),
         (LONG + "NA,hats,5%,\n", "line 6, column 3: '5%' is not a number"),
@@ -283,6 +285,7 @@ def test_refusals_name_the_file_the_place_and_the_cause(file, content, message):
         ("budgets", "NA,1\nCafé,1,5\n007,1\n", "line 2: the row has more than 2 cells"),
         ("volumes", "hats\ncaps\nbelts\n", "no volumes were found"),
         ("volumes", "socks,1\nsocks,2\n", "line 2: good 'socks' is listed twice"),
+        ("volumes", "Socks\nsocks,2\nred shoes,1\n", "line 2: the row has more than 1 cell"),
         ("volumes", "socks,-1\n", "line 1: the volume is negative"),
     ],
 )

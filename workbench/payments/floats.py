@@ -52,19 +52,13 @@ def good_revenues(book: Book, theta: Floats, second: bool) -> Floats:
     return _good_revenues(book.starts, book.bidders, book.amounts, theta, second)
 
 
-@kernel
-def _ledger(theta: Any) -> Any:
-    """θ and the cost side by side, so that each bid touches one cache line."""
-    ledger = np.zeros(2 * len(theta))
-    for buyer in range(len(theta)):
-        ledger[2 * buyer] = theta[buyer]
-    return ledger
-
-
 # Unsigned indices spare numba its check for negative ones, which would double the time of a pass.
 @fused_kernel
 def _first_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any) -> Any:
-    ledger, one = _ledger(theta), uint64(1)
+    # θ and the cost side by side, so that each bid touches one cache line. In second price that is slower.
+    ledger, one = np.zeros(2 * len(theta)), uint64(1)
+    for buyer in range(len(theta)):
+        ledger[2 * buyer] = theta[buyer]
     for good in range(len(starts) - 1):
         first, end = uint64(starts[good]), uint64(starts[good + 1])
         deep = end - first > SHALLOW
@@ -80,7 +74,7 @@ def _first_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any) -> A
 
 @fused_kernel
 def _second_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any, max_depth: int) -> Any:
-    ledger, one = _ledger(theta), uint64(1)
+    cost, one = np.zeros(len(theta)), uint64(1)
     reach = np.empty(max_depth)
     for good in range(len(starts) - 1):
         first, depth = uint64(starts[good]), uint64(starts[good + 1] - starts[good])
@@ -88,18 +82,18 @@ def _second_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any, max
         g = 1.0
         for rank in range(depth):
             reach[rank] = g
-            g *= 1.0 - ledger[uint64(uint32(bidders[first + rank])) << one]
+            g *= 1.0 - theta[uint32(bidders[first + rank])]
             if deep and abs(g) < NEGLIGIBLE:
                 reach[rank + one : depth] = 0.0
                 break
         r = 0.0
         for step in range(depth):
             rank = depth - one - step
-            slot = uint64(uint32(bidders[first + rank])) << one
-            chance = ledger[slot]
-            ledger[slot + one] += reach[rank] * r
+            buyer = uint32(bidders[first + rank])
+            chance = theta[buyer]
+            cost[buyer] += reach[rank] * r
             r = (1.0 - chance) * r + chance * amounts[first + rank]
-    return ledger[1::2].copy()
+    return cost
 
 
 @kernel

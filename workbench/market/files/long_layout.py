@@ -113,6 +113,7 @@ def read_long(grid: Grid, header: int, options: Options) -> Parsed:
             raise body.error(
                 int(filled.argmax()), f"the row has more than the {width} cells of the first row"
             )
+    refuse_split_numbers(body, width, roles["bid"], roles["bid"])
     comment = ~body.filled(roles["good"]) & ~body.filled(roles["bid"])
     for row in np.flatnonzero(comment).tolist():
         comment[row] = body.cell(row, 0).startswith("# ")
@@ -158,6 +159,16 @@ def read_long(grid: Grid, header: int, options: Options) -> Parsed:
     if "volume" in roles:
         parsed.volumes = one_per_owner(bids, columns, goods, values["volume"], "volume", "good")
     return parsed
+
+
+def refuse_split_numbers(body: Grid, width: int, first: int, last: int) -> None:
+    """An unquoted 1,250 in columns `first` to `last` makes its row too long, if only by a blank cell."""
+    if body.delimiter != "," or body.widths.min() > width:
+        return
+    for row in np.flatnonzero(body.widths > width).tolist():
+        cells = ",".join(body.row(row)[first : last + 2])
+        if re.search(r"(^|,)\D?[0-9]+,[0-9]", cells):
+            raise body.error(row, f"the row has more than {width} cells; put a number with a comma in quotes")
 
 
 def missing_budget(grid: Grid, row: int, buyer: str) -> str:

@@ -17,7 +17,7 @@ from workbench.market.files.headings import (
     is_unnamed,
     rank,
 )
-from workbench.market.files.long_layout import missing_budget, one_per_owner
+from workbench.market.files.long_layout import missing_budget, one_per_owner, refuse_split_numbers
 from workbench.market.inputs import Entries
 from workbench.market.numbers import check_range, shown
 
@@ -107,6 +107,8 @@ def read_matrix(grid: Grid, options: Options) -> Parsed:
             raise body.error(
                 row, f"the row has {body.widths[row]} cells, but {grid.line(top)} has {grid.widths[top]}"
             )
+
+    refuse_split_numbers(body, int(grid.widths[top]), 0, width - 1)
 
     def is_text(column: int) -> bool:
         cells = [cell for cell in body.columns[column][:200].to_pylist() if cell]
