@@ -1,6 +1,7 @@
 import csv
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -79,3 +80,13 @@ def test_generate_repeats_itself(cli, tmp_path):
     )
     assert market != wb.generate("ties", buyers=200, goods=70, bids_per_good=4, seed=4)
     assert "no buyers" in cli("generate", "sat", "--buyers", 3, "-o", tmp_path / "m.json", code=2).stderr
+
+
+def test_ctrl_c_only_ends_the_clock_and_a_second_one_raises():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    clock, reached = Clock(), []
+    with clock.stopping_on_interrupt():
+        for _ in range(2):
+            signal.raise_signal(signal.SIGINT)
+            reached.append(clock.expired)
+    assert reached == [True] and signal.signal(signal.SIGINT, before) is signal.default_int_handler

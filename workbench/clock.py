@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import numbers
+import signal
 import threading
 import time
 from collections.abc import Iterator
@@ -88,3 +89,25 @@ class Clock:
             yield
         except KeyboardInterrupt:
             self.interrupt()
+
+    @contextmanager
+    def stopping_on_interrupt(self) -> Iterator[None]:
+        """Like `keeping_results`, but a first Ctrl-C only ends the clock, for work that checks it often.
+
+        An exception at an arbitrary point can be swallowed by a finalizer, or leave a pool's lock held.
+        """
+
+        def stop(*_: object) -> None:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            self.interrupt()
+
+        is_main = threading.current_thread() is threading.main_thread()
+        takes_over = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        with self.keeping_results():
+            try:
+                if takes_over:
+                    signal.signal(signal.SIGINT, stop)
+                yield
+            finally:
+                if takes_over:
+                    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -101,7 +101,7 @@ def search_worst_case(
         with locked(path):
             folder = SearchFolder(path, target, space, bool(from_scratch))
             folder.load()
-            with clock.keeping_results():
+            with clock.stopping_on_interrupt():
                 _Search(folder, int(seed), pool, clock).run(most)
             if clock.interrupted:  # the interrupt may have come between two files
                 folder.load()
@@ -159,7 +159,7 @@ class _Search:
                 results[position] = result
         found = [results[position][0] for position in sorted(results)]
         # An unfinished round can set a record. It is run again on resuming, so the rounds stay the same.
-        if finished := len(results) == len(tasks):
+        if finished := len(results) == len(tasks) and not self._clock.interrupted:
             folder.evaluations += sum(count for _, count in results.values())
             folder.rounds += 1
             self._keep(rung, found)

@@ -28,7 +28,7 @@ from workbench.market.market import Market
 from workbench.payments.outcome import AUCTIONS, choose
 from workbench.programs.objectives import OBJECTIVES
 from workbench.search.folder import STATE, VERSION, locked, read_state
-from workbench.search.workers import open_workers
+from workbench.search.workers import Workers, open_workers
 
 MAX_CELLS = 1_000_000
 _CHOICES = {"auction": AUCTIONS, "method": METHODS, "objective": OBJECTIVES}
@@ -108,7 +108,8 @@ def sweep(
                     cell.key: cell for cell in cells if results.get(cell.key, {}).get("status") != "done"
                 }.values()
             )
-            with clock.keeping_results():
+            # A cell in this process does not look at the clock, so there Ctrl-C must raise.
+            with clock.keeping_results() if type(pool) is Workers else clock.stopping_on_interrupt():
                 for count, (position, row) in enumerate(pool.run(_run_cell, todo, clock), 1):
                     results[key := todo[position].key] = (
                         {"status": "failed", "error": str(row)} if isinstance(row, Exception) else row
