@@ -219,6 +219,8 @@ def test_code_pages(file):
     assert wb.read_market(japanese, budget=1, encoding="cp932").buyers == ("東京商店",)
     with pytest.raises(wb.InputError, match="--encoding"):
         wb.read_market(japanese, budget=1)
+    with pytest.raises(wb.InputError, match="--encoding"):  # some of its byte pairs happen to be UTF-8
+        wb.read_market(file(text.format("睬传巴卞").encode("gbk")), budget=1)
 
 
 @pytest.mark.parametrize(

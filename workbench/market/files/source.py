@@ -80,7 +80,7 @@ class Source:
     def _from_code_page(self, data: bytes) -> str:
         """Western text has its high bytes one or two at a time. Other scripts have whole words of them."""
         text = data.decode(errors="surrogateescape")
-        words = re.findall("[\udc80-\udcff]{4,}", text)
+        words = [run for run in re.findall(r"[^\x00-\x7f]{4,}", text) if _stray_bytes(run)]
         if not words and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", _stray_bytes(text)):
             self.notes.append("not all UTF-8, so the rest was read as Windows-1252; --encoding picks another")
             return re.sub("[\udc80-\udcff]", lambda byte: _stray_bytes(byte[0]).decode("cp1252"), text)
