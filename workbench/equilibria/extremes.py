@@ -65,7 +65,6 @@ class Extreme:
 def extreme_equilibrium(
     market: Market, second: bool, objective: Objective, clock: Clock, solver: str | None, seed: int
 ) -> Extreme:
-
     book, clock = book_of(market), clock.for_search()
     theta = find_equilibrium(book, second, clock, seed)
     box = squeeze(book, second, clock.share(0.5, at_least=1.0))

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from workbench.clock import Clock
 from workbench.equilibria.first_price_pacing import (
     Pacing,
@@ -52,7 +50,7 @@ def exact_pacing(result: Equilibrium, clock: Clock) -> Pacing:
 def pacing_result(market: Market, pacing: Pacing, second: bool) -> Equilibrium:
     book = book_of(market)
     spend = pacing_spend(book, pacing, second)
-    welfare = float(np.minimum(book.by_buyer(pacing.shares * book.amounts), book.budgets).sum())
+    welfare = float(book.welfare(pacing.shares).sum())
     auction, error = "second" if second else "first", pacing_residual(book, pacing, second)
     return Equilibrium(
         market,

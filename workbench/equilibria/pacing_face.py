@@ -56,7 +56,7 @@ def exact_on_face(
     def above(a: int, b: int) -> Equation:
         return {bidders[a]: amounts[a], bidders[b]: -amounts[b]}, _ZERO
 
-    for bids in np.split(near, np.flatnonzero(np.diff(book.goods[near])) + 1) if len(near) else ():
+    for bids in book.split_by_good(near):
         ranked = sorted(bids.tolist(), key=lambda k: (not leading[k], -paced[k]))
         if len(ranked) == 1:
             shares[ranked[0]] = _ONE

@@ -157,8 +157,7 @@ class OptimalWelfare(Result):
     @property
     def welfare(self) -> Floats:
         """Each buyer's part of `value`."""
-        book = book_of(self.market)
-        return np.minimum(book.by_buyer(self._shares * book.amounts), book.budgets)
+        return book_of(self.market).welfare(self._shares)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench welfare --json` prints."""

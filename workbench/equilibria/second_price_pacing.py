@@ -29,7 +29,7 @@ _MODEL_BIDS = 20_000
 def pacing_value(book: Book, pacing: Pacing, objective: Objective) -> float:
     if objective.revenue:
         return float(pacing_spend(book, pacing, True).sum())
-    return float(np.minimum(book.by_buyer(pacing.shares * book.amounts), book.budgets).sum())
+    return float(book.welfare(pacing.shares).sum())
 
 
 def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int) -> Pacing:

@@ -40,7 +40,7 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
     while True:
         progress("optimal welfare: solving on %d of %d bids", kept.sum(), book.n_bids)
         shares, candidates = _solve_screened(book, kept, solver, clock)
-        value = float(np.minimum(book.by_buyer(shares * book.amounts), book.budgets).sum())
+        value = float(book.welfare(shares).sum())
         bound, duals = min(
             ((dual_bound(book, duals), duals) for duals in candidates), key=lambda pair: pair[0]
         )

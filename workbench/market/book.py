@@ -62,6 +62,15 @@ class Book:
             top[self.depths > 0] = np.maximum.reduceat(per_bid, self.starts[:-1][self.depths > 0])
         return top
 
+    def welfare(self, shares: Floats) -> Floats:
+        """Each buyer's liquid welfare, given each bid's share of its good."""
+        return np.minimum(self.by_buyer(shares * self.amounts), self.budgets)
+
+    def split_by_good(self, positions: Indices) -> list[Indices]:
+        """Ascending positions, as one group for each good that has any."""
+        cuts = np.flatnonzero(np.diff(self.goods[positions])) + 1
+        return np.split(positions, cuts) if len(positions) else []
+
     def select(self, kept: Indices) -> Book:
         """The same buyers and goods, with only the bids at these ascending positions."""
         starts = np.searchsorted(kept, self.starts).astype(np.int64)

@@ -57,7 +57,7 @@ def build_second_price_pacing(
     spend: list[Any] = [0.0] * book.n_buyers
     value: list[Any] = [0.0] * book.n_buyers
 
-    for group in np.split(bids, np.flatnonzero(np.diff(book.goods[bids])) + 1) if len(bids) else ():
+    for group in book.split_by_good(bids):
         if len(group) == 1:
             value[book.bidders[group[0]]] += float(book.amounts[group[0]])
             continue

@@ -76,10 +76,7 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
     The time limit is for the whole analysis. Without one, the second-price searches share 60 seconds.
     """
     require_market(market)
-    return analyze_within(market, Clock(time_limit))
-
-
-def analyze_within(market: Market, clock: Clock) -> Analysis:
+    clock = Clock(time_limit)
     parts: dict[str, Any] = dict.fromkeys(["optimal_welfare", *ROWS])
     unfinished = {}
 
