@@ -242,3 +242,11 @@ def test_adwords_certificates(data):
         )
     assert abs(checked(wb.certify(wb.solve(market, method="pacing")), "exact").revenue - 16153.249) < 1e-3
     assert abs(checked(wb.certify(wb.optimal_welfare(market)), "exact").liquid_welfare - 17843.829396) < 1e-6
+
+
+@pytest.mark.parametrize("objective", ["max-revenue", "min-welfare"])
+def test_a_proved_pacing_bound_holds_the_exact_value(objective):
+    result = wb.solve(lognormal(8, 300, 4, 0.3), method="pacing", objective=objective)
+    exact = checked(wb.certify(result), "exact").bounds["revenue"][0]
+    assert result.optimality == "proved" and result.gap < 1e-11
+    assert exact <= result.bound if objective.startswith("max") else exact >= result.bound

@@ -14,6 +14,7 @@ from workbench.equilibria.first_price_pacing import (
 )
 from workbench.equilibria.results import Equilibrium
 from workbench.market.market import Market, book_of
+from workbench.payments.bounds import rounding_slack
 from workbench.programs.objectives import Objective
 
 
@@ -34,10 +35,11 @@ def solve_pacing(
     if objective == "any":
         return pacing_result(market, found, False)
     # Revenue and welfare are the same at every equilibrium, so an exact one proves each extreme.
-    result = pacing_result(market, exact_first_price_pacing(market, found, clock).rounded(), False)
-    return result._bounded(
-        objective, result.revenue * (1 + (1e-12 if objective.startswith("max") else -1e-12)), "proved"
-    )
+    exact = exact_first_price_pacing(market, found, clock)
+    result = pacing_result(market, exact.rounded(), False)
+    margin = 1e-12 + rounding_slack(book_of(market))  # the revenue is a sum in floats
+    bound = result.revenue * (1 + Objective.named(objective).sign * margin)
+    return result._bounded(objective, bound, "proved", exact)
 
 
 def exact_pacing(result: Equilibrium, clock: Clock) -> Pacing:
