@@ -9,9 +9,10 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
+from flint import arb, arb_poly, fmpq, fmpq_poly
 
 from workbench.equilibria.enumeration.elimination import Arc, Ratio, substitute
+from workbench.equilibria.exact.precision import precision
 from workbench.errors import UndecidedError
 from workbench.market.numbers import Floats
 
@@ -29,7 +30,7 @@ class Root:
     def sign(self, f: fmpq_poly) -> int:
         if (f % self.polynomial).is_zero():
             return 0
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             value = arb_poly(f.coeffs())(self.ball)
             if value.contains(0):
                 raise UndecidedError("two algebraic numbers are too close to tell apart")
@@ -48,7 +49,7 @@ class Root:
 def roots_in_unit_interval(polynomials: list[fmpq_poly]) -> list[Root]:
     """The distinct roots in [0, 1], ascending."""
     factors = {str(g): g for f in polynomials if not f.is_zero() for g, _ in f.numer().factor()[1]}
-    with ctx.workprec(_BITS):
+    with precision(_BITS):
         complex_roots: Any = ((g, z) for g in factors.values() for z, _ in g.complex_roots())  # type: ignore[misc,has-type]
         roots = [Root(fmpq_poly(g), z.real) for g, z in complex_roots if z.imag.is_zero()]
     roots = sorted((r for r in roots if r.sign(_T) >= 0 and r.sign(1 - _T) >= 0), key=lambda r: r.rational)
@@ -102,7 +103,7 @@ class Piece:
         t, (top, bottom) = point.start, point.arc.coordinates[self.arc.free]
         if any(t.sign(difference) or not t.sign(under) for difference, under in self._mismatches(point.arc)):
             return False
-        with ctx.workprec(_BITS):
+        with precision(_BITS):
             value = arb_poly(top.coeffs())(t.ball) / arb_poly(bottom.coeffs())(t.ball)
             for end in (self.start, self.end):
                 if value.overlaps(end.ball):
@@ -177,7 +178,7 @@ def feasible_pieces(arc: Arc, equations: list[Any], limits: list[Any]) -> Iterat
 
 def _between(a: Root, b: Root) -> Root:
     middle = (a.rational + b.rational) / 2
-    with ctx.workprec(_BITS):
+    with precision(_BITS):
         return Root(_T - middle, arb(middle))
 
 

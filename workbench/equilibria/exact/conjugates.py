@@ -11,12 +11,13 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import acb, acb_mat, acb_poly, ctx, fmpq_poly, fmpz_poly
+from flint import acb, acb_mat, acb_poly, fmpq_poly, fmpz_poly
 
 from workbench.checker.syntax import MAX_DEGREE
 from workbench.clock import Clock, progress
 from workbench.equilibria.exact.homotopy import complex_solutions, derivative_table
 from workbench.equilibria.exact.polynomials import to_fmpq
+from workbench.equilibria.exact.precision import precision
 from workbench.errors import UndecidedError
 from workbench.market.market import Market, ranked_bids
 from workbench.payments import generic
@@ -69,7 +70,7 @@ def field_by_conjugates(equations: Any, ours: list[Fraction], clock: Clock) -> F
                 f"likely past the checker's limit of {MAX_DEGREE}"
             )
         bits = max(bits, len(solutions) * size // 2)
-        with ctx.workprec(bits):
+        with precision(bits):
             if found := _recognize(_refined(equations, solutions, bits, clock), bits, clock):
                 return found
         if bits > 40 * len(solutions) * (size + 10) and attempt > 3:

@@ -6,11 +6,12 @@ from fractions import Fraction
 from typing import Any
 
 import mpmath
-from flint import ctx, fmpq_poly, fmpz_poly
+from flint import fmpq_poly, fmpz_poly
 
 from workbench.checker.polynomials import read_polynomial
 from workbench.equilibria.exact.drafting import decimal_text, read_text
 from workbench.equilibria.exact.polynomials import listed, resultant, to_fmpq, vanishing_factor
+from workbench.equilibria.exact.precision import precision
 from workbench.equilibria.exact.refining import to_fraction
 
 
@@ -58,7 +59,7 @@ def sympy_root(f: fmpz_poly, near: Fraction) -> Any:
             if real and abs(root.evalf(50) - target) <= abs(target) / 10**25:
                 return root
     # sympy numbers real roots from the left. flint orders them too, and far faster.
-    with ctx.workprec(200):
+    with precision(200):
         roots: Any = f.complex_roots()
         distances = [abs(z.real - to_fmpq(near)).mid() for z, _ in roots if z.imag == 0]
     return sympy.CRootOf(polynomial, distances.index(min(distances)))
