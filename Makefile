@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-lowest lint notebooks
 
 demo: .venv/.installed
 	$(BIN)/workbench analyze models/ad-market.csv
 
 test: lint
 	$(BIN)/pytest -q -n 2
+
+# The suite on the oldest version of each dependency that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
+		--only-binary :all: --editable ".[dev]"
+	.venv-lowest/bin/pytest -q -n 2
 
 notebooks: .venv/.installed-notebooks
 	$(BIN)/jupyter lab papers $$([ "$$(id -u)" = 0 ] && echo --allow-root)

@@ -61,7 +61,8 @@ def test_a_malformed_market_exits_2_with_one_line(cli, file, content, words):
 
 @pytest.mark.parametrize("name", [command.callback.__name__ for command in app.registered_commands])
 def test_every_command_has_help_and_json(cli, name):
-    assert "--json" in cli(name, "--help").stdout
+    page = cli(name, "--help").stdout
+    assert "--json" in page and "\\[" not in page
 
 
 def test_start_up_imports_nothing_heavy():
