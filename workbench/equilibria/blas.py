@@ -6,10 +6,13 @@ a seeded path depend on the machine.
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
+
+_limiting = threading.Lock()
 
 
 @cache
@@ -22,6 +25,16 @@ def _controller() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """A context, or a decorator."""
-    with _controller().limit(limits=1, user_api="blas"):
+    """A context, or a decorator.
+
+    The count belongs to the process. So one caller at a time lowers and restores it: another, who came
+    meanwhile, would take 1 for the count to restore.
+    """
+    if not _limiting.acquire(blocking=False):
         yield
+        return
+    try:
+        with _controller().limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        _limiting.release()

@@ -30,6 +30,16 @@ def is_frame(value: Any) -> bool:
     return (pandas := sys.modules.get("pandas")) is not None and isinstance(value, pandas.DataFrame)
 
 
+def as_written(vector: Any) -> Any:
+    """Keeps narrow floats narrow. Most pandas containers widen them, and 0.1 becomes 0.10000000149."""
+    if (to_numpy := getattr(vector, "to_numpy", None)) and (array := to_numpy()).dtype in (
+        np.float16,
+        np.float32,
+    ):
+        return array
+    return vector
+
+
 def to_entries(bids: Any) -> Entries:
     if isinstance(bids, Entries):
         return bids
@@ -62,7 +72,7 @@ def _from_rows(bids: Any) -> Entries:
             raise InputError(f"bids: row {number} has {len(row)} entries, but row 1 has {len(bids[0])}")
     shape = len(bids), len(bids[0]) if len(bids) else 0
     rows, columns = np.indices(shape).reshape(2, -1)
-    return Entries(shape, rows, columns, [cell for row in bids for cell in row])
+    return Entries(shape, rows, columns, [cell for row in bids for cell in as_written(row)])
 
 
 def to_names(names: Any, count: int, what: str) -> tuple[str, ...] | None:
@@ -102,4 +112,4 @@ def one_each(values: Any, names: Sequence[str], what: str, owner: str) -> Iterab
         return [values] * len(names)
     if len(values) != len(names):
         raise InputError(f"there are {len(values)} {what}s for {len(names)} {owner}s")
-    return values
+    return as_written(values)

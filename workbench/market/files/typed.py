@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,8 @@ import pyarrow.compute as pc
 from workbench.errors import InputError
 from workbench.market.files.grid import Grid, cell_text, check_size, from_columns, to_columns
 from workbench.market.files.source import MAX_BYTES, Source, parse_json
+from workbench.market.inputs import as_written
+from workbench.quiet import no_warnings
 
 SETTINGS_KEY = b"workbench"
 
@@ -23,7 +24,7 @@ SETTINGS_KEY = b"workbench"
 def unpacking(source: Source, kind: str) -> Iterator[None]:
     """Libraries raise all sorts of things on a damaged file."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with no_warnings():
             yield
     except InputError:
         raise
@@ -125,7 +126,7 @@ def from_frame(frame: Any, with_index: bool, missing: str) -> Grid:
             return pa.chunked_array(
                 [pc.fill_null(pc.cast(pa.array(values, from_pandas=True), pa.string()), missing)]
             )
-        cells = values if isinstance(series.dtype, np.dtype) else series.array
+        cells = values if isinstance(series.dtype, np.dtype) else as_written(series.array)
         return pa.chunked_array(
             [[missing if gap else str(x) for x, gap in zip(cells, series.isna(), strict=True)]], pa.string()
         )
