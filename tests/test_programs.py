@@ -1,11 +1,15 @@
+from contextlib import suppress
+
 import cvxpy as cp
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from markets import CONTINUUM, arrays, assert_pacing, lognormal, plain_welfare
+from markets import CONTINUUM, arrays, assert_pacing, lognormal, plain_welfare, small_market
 
 import workbench as wb
+from workbench.clock import Clock, collecting_warnings
 from workbench.equilibria import first_price_pacing, welfare
+from workbench.programs import solvers
 
 
 def plain_pacing(market):
@@ -50,12 +54,14 @@ def test_bids_that_screening_wrongly_drops_come_back(monkeypatch):
     assert wb.optimal_welfare(market).value == pytest.approx(plain_welfare(market), rel=1e-9)
 
 
-def test_a_failed_solver_is_never_a_result(monkeypatch):
+def test_a_failed_solver_is_named_and_is_never_a_result(monkeypatch):
     market = lognormal(6, 10, 4, 0.2)
-    monkeypatch.setattr(first_price_pacing, "solve_convex", lambda *_, **__: False)
-    monkeypatch.setattr(welfare, "solve_convex", lambda *_, **__: False)
-    assert_pacing(wb.solve(market, method="pacing"))
-    with pytest.raises(wb.UndecidedError, match="HIGHS failed"):
+    monkeypatch.setitem(solvers._CONVEX_OPTIONS, "CLARABEL", {"max_iter": 1})
+    monkeypatch.setitem(solvers._CONVEX_OPTIONS, "HIGHS", {"simplex_iteration_limit": 0})
+    with collecting_warnings() as said:
+        assert_pacing(wb.solve(market, method="pacing"))
+    assert len(said) == 1 and "CLARABEL failed: MaxIterations" in said[0]
+    with pytest.raises(wb.UndecidedError, match="HIGHS failed: kIterationLimit"):
         wb.optimal_welfare(market)
     analysis = wb.analyze(market)
     assert analysis.optimal_welfare is None and list(analysis.unfinished) == ["optimal_welfare"]
@@ -67,6 +73,64 @@ def test_other_solvers_agree():
     assert wb.optimal_welfare(market, solver="clarabel").value == pytest.approx(
         plain_welfare(market), rel=1e-6
     )
+
+
+@pytest.mark.parametrize("solver", ["scs", "osqp", "scip", "scipy"])
+def test_every_installed_solver_is_accurate_enough_for_welfare(solver):
+    for market in map(small_market, range(12)):
+        best = wb.optimal_welfare(market, solver=solver, time_limit=600)
+        assert best.value == pytest.approx(plain_welfare(market), rel=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "HIGHS", "SCS", "OSQP", "SCIP", "SCIPY"])
+def test_every_installed_solver_is_told_the_time_limit(solver, monkeypatch):
+    class AlmostOver(Clock):
+        remaining = 1e-9
+
+    monkeypatch.setattr(solvers, "_OVERTIME", 0.0)
+    problem = wb.welfare_program(lognormal(20, 60, 6, 0.3)).problem
+    own_status, seen = solvers._own_status, []
+    monkeypatch.setattr(solvers, "_own_status", lambda answer: seen.append(own_status(answer)))
+    with suppress(solvers.SolverFailedError):
+        solvers.solve_convex(problem, solver, AlmostOver())
+    assert "time" in seen[0].lower()
+
+
+def test_a_solver_for_another_kind_of_model_is_refused(cli, file):
+    path = file('{"bids": [[2, 1, 1], [1, 2, 1], [1, 1, 2]], "budgets": [0.5, 0.7, 9]}', "m.json")
+    extreme = "--auction", "second", "--method", "pacing", "--objective", "max-revenue"
+    said = cli("solve", path, *extreme, "--solver", "pounce", code=2).stderr
+    assert "pounce cannot take" in said and "integer variables" in said
+    with pytest.raises(wb.InputError, match="highs cannot take"):
+        solvers.solve_model(wb.throttling_model(CONTINUUM), "highs", Clock())
+
+
+def test_a_failure_reaches_the_terminal_the_json_and_the_sweep(cli, file, tmp_path, monkeypatch):
+    def crash(*_):
+        raise RuntimeError("no licence")
+
+    monkeypatch.setattr(solvers, "_run", crash)
+    path = file('{"bids": [[2, 1, 1], [1, 2, 1], [1, 1, 2]], "budgets": [0.5, 0.7, 9]}', "m.json")
+    extreme = "--auction", "second", "--method", "pacing", "--objective", "max-revenue"
+    assert "warning: highs failed: no licence" in cli("solve", path, *extreme).stderr
+    assert cli("solve", path, *extreme, "--json")["warnings"] == ["highs failed: no licence"]
+    assert "warnings" not in cli("solve", path, "--json")
+    grid = {"auction": "second", "method": "pacing", "objective": "max-revenue"}
+    [row] = wb.sweep(path, grid, out=tmp_path / "run", workers=1).rows
+    assert (row["status"], row["error"]) == ("done", "highs failed: no licence")
+
+
+def test_infeasible_is_a_failure_with_no_bound():
+    model = wb.throttling_model(CONTINUUM)
+    model.wrong = pyo.Constraint(expr=model.theta[0] <= 0.01)
+    report = solvers.solve_model(model, "scip", Clock(), quiet=True)
+    assert report.bound is None and "scip failed" in report.failure and "Infeasible" in report.failure
+
+
+def test_gurobi_takes_the_bilinear_model():
+    pytest.importorskip("gurobipy")
+    model = wb.throttling_model(CONTINUUM, "max-revenue")
+    assert solvers.solve_model(model, "gurobi", Clock(600)).bound * model.unit == pytest.approx(2.5, rel=1e-6)
 
 
 def test_the_public_programs_are_in_the_markets_money():

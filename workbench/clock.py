@@ -1,4 +1,4 @@
-"""Time limits, Ctrl-C and progress messages for long work."""
+"""Time limits, Ctrl-C, and messages about long work."""
 
 from __future__ import annotations
 
@@ -10,17 +10,39 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from workbench.errors import InputError, UndecidedError
 
 DEFAULT_LIMIT = 60.0
 progress = logging.getLogger("workbench").info
 _excused = [0.0]
+_enclosing: ContextVar[threading.Event | None] = ContextVar("enclosing", default=None)
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 
 
 def announce(message: str, *arguments: object) -> None:
     """Progress that a log should always show, such as the start of a step that cannot report on itself."""
     progress(message, *arguments, extra={"always": True})
+
+
+def warn(message: str) -> None:
+    """Something went wrong, and the work goes on. Python prints it even if logging is not set up."""
+    for collected in _collectors.get():
+        if message not in collected:
+            collected.append(message)
+    logging.getLogger("workbench").warning("%s", message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """The distinct messages of `warn` in this block and thread."""
+    collected: list[str] = []
+    token = _collectors.set((*_collectors.get(), collected))
+    try:
+        yield collected
+    finally:
+        _collectors.reset(token)
 
 
 def excuse(seconds: float) -> None:
@@ -39,7 +61,7 @@ class Clock:
         if seconds is not None and not (isinstance(seconds, numbers.Real) and seconds > 0):
             raise InputError(f"the time limit must be a positive number of seconds, not {seconds!r}")
         self._end = math.inf if seconds is None else _now() + float(seconds)
-        self._interrupt = threading.Event()
+        self._interrupt = _enclosing.get() or threading.Event()
         self._stated = seconds is not None
 
     @property
@@ -81,6 +103,15 @@ class Clock:
     def check(self, task: str) -> None:
         if self.expired:
             raise UndecidedError(f"{self.reason} while {task}")
+
+    @contextmanager
+    def enclosing(self) -> Iterator[None]:
+        """Clocks made in the block share this one's Ctrl-C, so that an inner call cannot swallow it."""
+        token = _enclosing.set(self._interrupt)
+        try:
+            yield
+        finally:
+            _enclosing.reset(token)
 
     @contextmanager
     def keeping_results(self) -> Iterator[None]:

@@ -17,6 +17,7 @@ from typing import Annotated, Any
 
 import typer
 
+from workbench.clock import collecting_warnings
 from workbench.errors import InputError, RefutedError, UndecidedError
 
 _QUIET_SECONDS = 3.0
@@ -90,7 +91,7 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
                     *map(read.keywords.get, ("budgets", "volumes")),
                 )
                 arguments["market"] = read(arguments["market"])
-            with _progress():
+            with _progress(), collecting_warnings() as warnings:
                 output = body(**arguments, **({"read": read} if "read" in own else {}))
         except InputError as error:
             raise _stop("error", str(error), 2, as_json) from None
@@ -104,7 +105,7 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
             raise _stop("undecided", "interrupted before there was a result", 1, as_json) from None
         except MemoryError:
             raise _stop("undecided", "there is not enough memory for this", 1, as_json) from None
-        _print(output, as_json)
+        _print(output, as_json, warnings)
         raise typer.Exit(int(output.failed))
 
     run.__name__, run.__doc__ = body.__name__, body.__doc__
@@ -153,12 +154,12 @@ def _stop(word: str, message: str, code: int, as_json: bool, **more: Any) -> typ
     return typer.Exit(code)
 
 
-def _print(output: Output, as_json: bool) -> None:
+def _print(output: Output, as_json: bool, warnings: list[str]) -> None:
     if as_json:
         limit = sys.get_int_max_str_digits()
         sys.set_int_max_str_digits(0)  # coefficients can be long
         try:
-            print(json.dumps(output.data(), allow_nan=False))
+            print(json.dumps(output.data() | ({"warnings": warnings} if warnings else {}), allow_nan=False))
         finally:
             sys.set_int_max_str_digits(limit)
     elif isinstance(output.shown, str):
@@ -182,10 +183,15 @@ class _Progress(logging.Handler):
         super().__init__()
         self._status, self._started = status, time.monotonic()
         self._quiet_until = _QUIET_SECONDS
+        self._warned: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         elapsed = time.monotonic() - self._started
-        if self._status is not None:
+        if record.levelno >= logging.WARNING:
+            if (message := record.getMessage()) not in self._warned:
+                self._warned.add(message)
+                say(f"warning: {message}")
+        elif self._status is not None:
             from rich.text import Text
 
             self._status.update(Text(record.getMessage()))
@@ -200,7 +206,8 @@ def _progress() -> Iterator[None]:
     if sys.stderr.isatty():
         from rich.console import Console
 
-        status = Console(stderr=True).status("working")
+        console = Console(stderr=True)
+        status = console.status("working", spinner="line" if console.options.ascii_only else "dots")
         status.start()
     logger, handler = logging.getLogger("workbench"), _Progress(status)
     logger.setLevel(logging.INFO)

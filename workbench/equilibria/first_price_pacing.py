@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.clock import Clock, progress
+from workbench.clock import Clock, progress, warn
 from workbench.equilibria.forest import Forest
 from workbench.equilibria.screening import MARGIN, fold, screen, shortfall
 from workbench.errors import UndecidedError
@@ -16,7 +16,7 @@ from workbench.market.book import Book, Mask
 from workbench.market.market import Market, book_of, exact_amounts
 from workbench.market.numbers import Floats
 from workbench.programs.convex import build_pacing, spending_caps
-from workbench.programs.solvers import convex_solver, solve_convex
+from workbench.programs.solvers import SolverFailedError, convex_solver, solve_convex
 
 TOLERANCE = 1e-9
 
@@ -87,7 +87,12 @@ def _convex_solution(book: Book, kept: Mask, guess: Floats, solver: str, clock: 
     folded = fold(book, kept)
     small = folded.book
     program = build_pacing(small, guess)
-    if solve_convex(program.problem, solver, clock):
+    try:
+        solved = solve_convex(program.problem, solver, clock)
+    except SolverFailedError as failure:
+        warn(f"{failure}; first-price pacing goes on by pivoting alone")
+        solved = False
+    if solved:
         multipliers = np.clip(program.multipliers.value, 1e-6 * guess, 1.0)
         weights = np.maximum(program.problem.constraints[0].dual_value, 1e-300)
         paced = guess[small.bidders] * small.amounts

@@ -54,6 +54,7 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
         wanted = np.flatnonzero(~kept & (offers > going * (1 - MARGIN)))
         kept[wanted[np.argsort(behind[wanted])[: max(1000, book.n_buyers // 5)]]] = True
     if not bound - value <= _TOLERANCE * bound:
+        clock.check("computing the optimal welfare")
         raise UndecidedError(f"{solver} only placed the optimal welfare between {value:.9g} and {bound:.9g}")
     return OptimalWelfare(market, min(value, bound), bound, duals, shares)
 
@@ -73,8 +74,7 @@ def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[
     # With few, crowded goods, presolve takes fifty times as long as the simplex method.
     options = _HIGHS | {"presolve": "off" if small.max_depth > 20 else "on"} if solver == "HIGHS" else {}
     if not solve_convex(program.problem, solver, clock, **options):
-        clock.check("computing the optimal welfare")
-        raise UndecidedError(f"{solver} failed on the welfare program")
+        raise UndecidedError(f"{clock.reason} while computing the optimal welfare")
     shares = np.maximum(program.allocation.value, 0.0)
     shares /= np.maximum(small.by_good(shares), 1.0)[small.goods]
     by_buyer, by_good = (

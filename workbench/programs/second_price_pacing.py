@@ -45,9 +45,11 @@ def build_second_price_pacing(
     floor = book.highest(np.minimum(least, rival))  # the lowest possible price
     bids = np.flatnonzero(most >= floor[book.goods] * (1 - 1e-9))
     contenders = bids[most[bids] >= rival[bids] * (1 - 1e-9)].tolist()
-    model.scaled = pyo.Var(buyers, bounds=lambda _, i: (low[i] / high[i], 1.0))
-    model.alpha = pyo.Expression(buyers, initialize=lambda _, i: float(high[i]) * model.scaled[i])
-    model.paced = pyo.Var(buyers, domain=pyo.Binary, bounds=lambda _, i: (int(high[i] < 1), int(low[i] < 1)))
+    model.scaled = pyo.Var(buyers, bounds={i: (low[i] / high[i], 1.0) for i in buyers})
+    model.alpha = pyo.Expression(buyers, initialize={i: float(high[i]) * model.scaled[i] for i in buyers})
+    model.paced = pyo.Var(
+        buyers, domain=pyo.Binary, bounds={i: (int(high[i] < 1), int(low[i] < 1)) for i in buyers}
+    )
     model.leads, model.wins = (pyo.Var(contenders, domain=pyo.Binary) for _ in range(2))
     model.sets_price = pyo.Var(bids.tolist(), domain=pyo.Binary)
     model.full = pyo.Var(buyers, domain=pyo.Binary)
@@ -108,7 +110,7 @@ def build_second_price_pacing(
             add(model.full[i] >= model.paced[i])
             value[i] = budget * filled
         welfare.append(value[i])
-    model.spend = pyo.Expression(buyers, initialize=lambda _, i: spend[i])
+    model.spend = pyo.Expression(buyers, initialize={i: spend[i] for i in buyers})
     model.revenue = pyo.Expression(expr=sum(spend))
     if with_welfare:
         model.liquid_welfare = pyo.Expression(expr=sum(welfare))

@@ -91,7 +91,9 @@ def build_throttling(
     model = pyo.ConcreteModel("second-price throttling")
     buyers, budgets = range(book.n_buyers), book.budgets.tolist()
     low = np.where(np.isinf(book.budgets), 1.0, low)
-    model.theta = pyo.Var(buyers, bounds=lambda _, i: (low[i], high[i]), initialize=lambda _, i: high[i])
+    model.theta = pyo.Var(
+        buyers, bounds={i: (low[i], high[i]) for i in buyers}, initialize=dict(enumerate(high))
+    )
     model.throttled = pyo.Var(buyers, domain=pyo.Binary)
     model.auxiliary, model.switches = pyo.VarList(), pyo.VarList(domain=pyo.Binary)
     model.definitions, model.conditions = pyo.ConstraintList(), pyo.ConstraintList()
@@ -99,7 +101,7 @@ def build_throttling(
     cost, value = _walk(model, book, theta)
 
     spend = [_spend(model, i, theta[i], cost[i], budgets[i]) for i in buyers]
-    model.spend = pyo.Expression(buyers, initialize=lambda _, i: spend[i])
+    model.spend = pyo.Expression(buyers, initialize=dict(enumerate(spend)))
     model.revenue = pyo.Expression(expr=sum(spend))
     if complete or not objective.revenue:
         model.liquid_welfare = pyo.Expression(
