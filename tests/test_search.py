@@ -10,13 +10,17 @@ import pytest
 from markets import arrays, plain_welfare, small_market
 
 import workbench as wb
+from workbench.clock import collecting_warnings
+from workbench.programs import solvers
+from workbench.search import searching
 from workbench.search.folder import locked
 from workbench.search.goals import Goal
 from workbench.search.space import Candidate
 from workbench.search.starts import stored_records
+from workbench.search.tasks import run_task
 
 MODELS = Path(__file__).parents[1] / "models"
-QUICK = {"from_scratch": True, "evaluations": 1, "workers": 1}
+QUICK = {"from_scratch": True, "evaluations": 100, "workers": 1}
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -44,7 +48,7 @@ def test_three_by_three_from_scratch(goal, tmp_path):
 
 @pytest.mark.parametrize("goal", ["second-price-poa", "throttling-over-pacing"])
 def test_two_buyers_and_one_good(goal, tmp_path):
-    assert 1.99 < wb.search_worst_case(goal, 2, 1, out=tmp_path, **QUICK).ratio <= 2
+    assert 1.99 < wb.search_worst_case(goal, 2, 1, out=tmp_path, **QUICK | {"evaluations": 20_000}).ratio <= 2
 
 
 def test_revenue_spread_finds_a_continuum(tmp_path):
@@ -60,7 +64,7 @@ def test_revenue_spread_finds_a_continuum(tmp_path):
 @pytest.mark.parametrize("goal", ["first-price-poa", "second-price-poa"])
 def test_restrictions_hold_exactly(goal, tmp_path):
     limits = {"bids_per_good": 2, "min_bid": "1/3", "max_bid": 0.7, "min_budget_ratio": 1.1}
-    result = wb.search_worst_case(goal, 3, 2, out=tmp_path, evaluations=1, workers=1, **limits)
+    result = wb.search_worst_case(goal, 3, 2, out=tmp_path, evaluations=3000, workers=1, **limits)
     bids = np.array(result.market.bids)
     assert result.ratio > 1 and np.count_nonzero(bids, axis=0).max() <= 2
     assert all(Fraction(1, 3) <= bid <= Fraction(7, 10) for bid in bids.flat if bid)
@@ -85,6 +89,30 @@ def test_the_atlas_is_a_start_unless_from_scratch(tmp_path):
         > 1.6
     )
     assert wb.search_worst_case("first-price-poa", 6, 6, out=tmp_path / "b", **QUICK).ratio < 1.34
+
+
+@pytest.mark.parametrize("total", [1, 2, 13, 3000])
+def test_the_number_of_evaluations_is_kept(total, tmp_path, monkeypatch):
+    counted, score_genes, scored = [], Goal.score_genes, Goal.scored
+
+    def counting(task):
+        with monkeypatch.context() as patch:
+            patch.setattr(Goal, "score_genes", lambda *a: counted.extend(a[1]) or score_genes(*a))
+            patch.setattr(Goal, "scored", lambda *a: counted.append(a[1]) or scored(*a))
+            return run_task(task)
+
+    monkeypatch.setattr(searching, "run_task", counting)
+    with collecting_warnings() as said:
+        result = wb.search_worst_case("first-price-poa", out=tmp_path, **QUICK | {"evaluations": total})
+    assert result.evaluations == len(counted) == total and not said
+    assert total < 3000 or result.ratio > 1.34  # more than any 2×2 market, so it reached the full size
+
+
+def test_a_search_says_when_every_polish_fails(cli, tmp_path, monkeypatch):
+    monkeypatch.setitem(solvers._OPTIONS, "pounce", {"no_such_option": 1})
+    options = "--evaluations", 300, "--workers", 1, "--from-scratch", "--out", tmp_path, "--json"
+    [warning] = cli("search", "first-price-poa", *options)["warnings"]
+    assert "every polish" in warning and "pounce failed" in warning and "no_such_option" in warning
 
 
 def wait_for(condition):

@@ -35,7 +35,7 @@ def search(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     evaluations: Annotated[
-        int | None, option("Stop at this total, with a repeatable result.", metavar="N")
+        int | None, option("Stop at this many markets in all, with a repeatable result.", metavar="N")
     ] = None,
     from_scratch: Annotated[
         bool, option("Use no stored record and no named family.", "--from-scratch")

@@ -18,22 +18,21 @@ _STRICT = 1e-7  # a later buyer must bid this much more to stay ahead
 _REACH = 30.0  # the factor by which one run may move a number
 
 
-def polished(candidate: Candidate, goal: Goal, space: Space) -> Candidate:
-    """A nearby local best, not yet scored. The candidate itself if the solver fails."""
+def polished(candidate: Candidate, goal: Goal, space: Space) -> tuple[Candidate, str | None]:
+    """A nearby local best, not yet scored, or else the candidate itself. And the solver's failure, if any."""
     model = _Model(candidate, goal, space)
-    if not solve_model(model.model, "pounce", Clock()).loaded:
-        return candidate
+    report = solve_model(model.model, "pounce", Clock(), quiet=True)
+    if not report.loaded:
+        return candidate, report.failure or "pounce failed: it gave no solution"
     import pyomo.environ as pyo
 
     bids, budgets, theta = (
         np.array([[pyo.value(x) for x in row] for row in part], float)
         for part in (model.bids, [model.budgets], model.theta)
     )
-    return (
-        Candidate(bids, budgets[0], theta)
-        if np.isfinite(bids).all() and np.isfinite(theta).all()
-        else candidate
-    )
+    if not (np.isfinite(bids).all() and np.isfinite(theta).all()):
+        return candidate, report.failure or "pounce failed: its solution is not finite"
+    return Candidate(bids, budgets[0], theta), report.failure
 
 
 class _Model:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from workbench.certificates.certificate import Certificate
-from workbench.clock import DEFAULT_LIMIT, Clock, announce, progress
+from workbench.clock import DEFAULT_LIMIT, Clock, announce, progress, warn
 from workbench.equilibria.results import Result
 from workbench.equilibria.solving import check_seed
 from workbench.errors import InputError, UndecidedError
@@ -24,10 +25,12 @@ from workbench.search.goals import Goal
 from workbench.search.rounding import record_of
 from workbench.search.space import Candidate, Space
 from workbench.search.starts import known_starts
-from workbench.search.tasks import Task, run_task
+from workbench.search.tasks import Task, TaskResult, most_evaluations, run_task
 from workbench.search.workers import WorkerDiedError, Workers, open_workers
 
 _TASKS_A_ROUND, _ELITES = 16, 6
+_ENDLESS = 10**18
+_SHORT_RUN = 200_000  # evaluations; with fewer, whole tasks would spend them all on the smallest sizes
 _WORTHWHILE = 5e-6  # a smaller relative gain is lost in rounding
 
 
@@ -84,8 +87,8 @@ def search_worst_case(
         bids_per_good, min_bid, max_bid: restrictions. Bids are from 1 to 10,000 unless these say otherwise.
         min_budget_ratio: each budget is at least this many times each of its buyer's bids.
         time_limit: seconds for this run; 60 if neither this nor `evaluations` is given.
-        evaluations: stop after the round in which the folder's total reaches this. The result is then
-            the same for the same seed, on any number of workers.
+        evaluations: stop when the folder's total is this. The result is then the same for the same seed,
+            on any number of workers.
         from_scratch: use no stored record and no family from the paper.
         workers: local processes; by default one for each core.
         scheduler: the address of a Dask scheduler to run on instead.
@@ -94,7 +97,7 @@ def search_worst_case(
     if target.name == "revenue-spread" and space.depth < 2:
         raise InputError("revenue-spread needs two bids on a good, or else no equilibrium earns anything")
     check_seed(seed)
-    most = math.inf if evaluations is None else whole_number("evaluations", evaluations, 1, 10**18)
+    most = _ENDLESS if evaluations is None else whole_number("evaluations", evaluations, 1, _ENDLESS)
     clock = Clock(DEFAULT_LIMIT if time_limit is None and evaluations is None else time_limit)
     with open_workers(workers, scheduler) as pool:
         path = Path(tempfile.mkdtemp(prefix="workbench-search-") if out is None else out)
@@ -124,8 +127,10 @@ class _Search:
     def __init__(self, folder: SearchFolder, seed: int, workers: Workers, clock: Clock) -> None:
         self._folder, self._seed, self._workers, self._clock = folder, seed, workers, clock
         self._ladder = folder.space.ladder()
+        self._polishes: Counter[str | None] = Counter()
+        self._warned = False
 
-    def run(self, most: float) -> None:
+    def run(self, most: int) -> None:
         folder, space = self._folder, self._folder.space
         folder.save()
         # Some record at once, which also compiles the kernels before the workers need them.
@@ -137,30 +142,42 @@ class _Search:
                 self._keep(rung, known_starts(folder.goal, size))
             self._certify(folder.elites[-1])
         while folder.evaluations < most and not self._clock.expired:
-            self._round()
+            self._round(most)
+            self._check_polishes(_TASKS_A_ROUND)
+        self._check_polishes(1)
 
     def _rung(self) -> int:
         """Two rounds at each smaller size. After that, one round in five goes back to one of them."""
         rounds, top = self._folder.rounds, len(self._ladder) - 1
         return min(rounds // 2, top) if rounds < 2 * top + 2 or rounds % 5 or not top else rounds // 5 % top
 
-    def _round(self) -> None:
-        folder, rung = self._folder, self._rung()
+    def _tasks(self, rung: int, most: int) -> list[Task]:
+        """Together they cannot pass the total, so no task needs to know what another one used."""
+        folder, tasks = self._folder, []
         elites, smaller = tuple(folder.elites[rung]), tuple(folder.elites[rung - 1]) if rung else ()
-        tasks = [
-            Task(folder.goal, self._ladder[rung], (self._seed, folder.rounds, k), elites, smaller)
-            for k in range(_TASKS_A_ROUND)
-        ]
-        results: dict[int, tuple[Candidate, int]] = {}
+        each = most if most >= _SHORT_RUN else max(100, most // (_TASKS_A_ROUND * len(self._ladder)))
+        left = most - folder.evaluations
+        for k in range(_TASKS_A_ROUND):
+            if left:
+                seed = self._seed, folder.rounds, k
+                tasks.append(Task(folder.goal, self._ladder[rung], seed, elites, smaller, min(each, left)))
+                left -= most_evaluations(tasks[-1])
+        return tasks
+
+    def _round(self, most: int) -> None:
+        folder, rung = self._folder, self._rung()
+        tasks = self._tasks(rung, most)
+        results: dict[int, TaskResult] = {}
         with self._clock.keeping_results():
             for position, result in self._workers.run(run_task, tasks, self._clock):
                 if isinstance(result, WorkerDiedError):
                     raise UndecidedError(f"a task failed twice: {result}. The folder has the search so far")
                 results[position] = result
-        found = [results[position][0] for position in sorted(results)]
+        found = [results[position].best for position in sorted(results)]
+        self._polishes.update(polish for result in results.values() for polish in result.polishes)
         # An unfinished round can set a record. It is run again on resuming, so the rounds stay the same.
         if finished := len(results) == len(tasks) and not self._clock.interrupted:
-            folder.evaluations += sum(count for _, count in results.values())
+            folder.evaluations += sum(result.evaluations for result in results.values())
             folder.rounds += 1
             self._keep(rung, found)
         self._certify(found)
@@ -170,6 +187,13 @@ class _Search:
             progress(
                 "%s: %.6f after %d evaluations", folder.goal.name, folder.record.value, folder.evaluations
             )
+
+    def _check_polishes(self, enough: int) -> None:
+        """Some polishes always fail. If all do, the solver is at fault, which is said once."""
+        if not self._warned and None not in self._polishes and self._polishes.total() >= enough:
+            self._warned = True
+            [(cause, _)] = self._polishes.most_common(1)
+            warn(f"every polish has failed, so the ratio may be low; {cause}")
 
     def _keep(self, rung: int, found: Iterable[Candidate]) -> None:
         kept: list[Candidate] = []

@@ -14,7 +14,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from workbench.clock import Clock, progress
+import numpy as np
+
+from workbench.clock import Clock, collecting_warnings, progress
 from workbench.equilibria.results import Result
 from workbench.equilibria.solving import METHODS, solve
 from workbench.equilibria.welfare import optimal_welfare
@@ -24,11 +26,12 @@ from workbench.market.atomic import PathLike, write_text
 from workbench.market.document import to_document
 from workbench.market.files.reading import read_market
 from workbench.market.files.rows import write_rows
+from workbench.market.inputs import as_written
 from workbench.market.market import Market
 from workbench.payments.outcome import AUCTIONS, choose
 from workbench.programs.objectives import OBJECTIVES
 from workbench.search.folder import STATE, VERSION, locked, read_state
-from workbench.search.workers import Workers, open_workers
+from workbench.search.workers import open_workers
 
 MAX_CELLS = 1_000_000
 _CHOICES = {"auction": AUCTIONS, "method": METHODS, "objective": OBJECTIVES}
@@ -108,8 +111,7 @@ def sweep(
                     cell.key: cell for cell in cells if results.get(cell.key, {}).get("status") != "done"
                 }.values()
             )
-            # A cell in this process does not look at the clock, so there Ctrl-C must raise.
-            with clock.keeping_results() if type(pool) is Workers else clock.stopping_on_interrupt():
+            with clock.stopping_on_interrupt():
                 for count, (position, row) in enumerate(pool.run(_run_cell, todo, clock), 1):
                     results[key := todo[position].key] = (
                         {"status": "failed", "error": str(row)} if isinstance(row, Exception) else row
@@ -126,8 +128,9 @@ def sweep(
 
 
 def _values(values: Any) -> list[Any]:
-    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    plain = [value.item() if hasattr(value, "item") else value for value in listed]
+    listed = as_written(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    widened = (float(str(x)) if isinstance(x, np.floating) else x for x in listed)  # a float32 0.1 stays 0.1
+    plain = [value.item() if hasattr(value, "item") else value for value in widened]
     return [
         x if isinstance(x, int | str) or (isinstance(x, float) and math.isfinite(x)) else str(x)
         for x in plain
@@ -192,9 +195,12 @@ def _run_cell(cell: _Cell) -> Row:
         market = cell.source if isinstance(cell.source, Market) else generate(cell.source, **settings)
         if factor != 1:
             market = market.with_budgets([budget * factor for budget in market.budgets])
-        found = solve(market, **choices, time_limit=cell.time_limit)
+        with collecting_warnings() as failures:
+            found = solve(market, **choices, time_limit=cell.time_limit)
         row = {"status": "done", "revenue": found.revenue, "liquid_welfare": found.liquid_welfare}
         row |= {"held": int((found.parameters < 1).sum()), "optimality": found.optimality}
+        if failures:
+            row["error"] = "; ".join(failures)
         row["optimal_welfare"] = optimal_welfare(
             market, time_limit=cell.time_limit and cell.time_limit + 3
         ).value

@@ -14,23 +14,44 @@ from workbench.search.moves import encoded, grown, mutated, repaired, tied
 from workbench.search.polishing import polished
 from workbench.search.space import Candidate, Space
 
+_TRIES, _CHILDREN, _POLISHES = 3, 2, 3
+_TO_POLISH = 2 * _POLISHES  # evaluations
+_LEAST_POPULATION = 5  # SciPy's
+
 
 @dataclass(frozen=True)
 class Task:
-    """`elites` are the best markets of this size so far, and `smaller` those of the size before."""
+    """`elites` are the best markets of this size so far, and `smaller` those of the size before.
+
+    The task evaluates at least one market, and at most `allowance`.
+    """
 
     goal: Goal
     space: Space
     seed: tuple[int, ...]
     elites: tuple[Candidate, ...]
     smaller: tuple[Candidate, ...]
+    allowance: int
 
 
-def run_task(task: Task) -> tuple[Candidate, int]:
-    """The best market found, and how many were evaluated."""
+@dataclass(frozen=True)
+class TaskResult:
+    """`polishes` has an entry for each call of the solver: why it failed, or None."""
+
+    best: Candidate
+    evaluations: int
+    polishes: list[str | None]
+
+
+def run_task(task: Task) -> TaskResult:
     with one_thread():
         worker = _Worker(task)
-        return worker.run(), worker.evaluations
+        return TaskResult(worker.run(), worker.evaluations, worker.polishes)
+
+
+def most_evaluations(task: Task) -> int:
+    """What the task may use, known before it runs."""
+    return min(task.allowance, _Worker(task).need)
 
 
 class _Worker:
@@ -38,16 +59,32 @@ class _Worker:
         self._task, self._goal, self._space = task, task.goal, task.space
         self._random = np.random.default_rng(task.seed)
         self.evaluations = 0
+        self.polishes: list[str | None] = []
+        draw, own = self._random.random(), task.goal.function is not None
+        self._afresh = not (task.elites or task.smaller) or draw < 0.15
+        self._evolves = self._afresh or draw < 0.35 or own
+        self._size, self._generations = (10, 7) if own else (40, 120)
+        self._after_evolving = 1 if own else 1 + _TO_POLISH
+
+    @property
+    def need(self) -> int:
+        if self._evolves:
+            evolving = self._size * (self._generations + 1) + self._after_evolving
+            return evolving if self._afresh else _CHILDREN + evolving
+        return _TRIES * (_CHILDREN + _TO_POLISH)
+
+    @property
+    def _left(self) -> int:
+        return self._task.allowance - self.evaluations
 
     def run(self) -> Candidate:
-        has_parents, draw = self._task.elites or self._task.smaller, self._random.random()
-        if not has_parents or draw < 0.15:
-            return self._polish(self._evolve(None))
-        if draw < 0.35 or self._goal.function is not None:
-            return self._polish(self._evolve(self._child()))
-        return max((self._polish(self._child()) for _ in range(3)), key=lambda found: found.score)
+        if self._evolves:
+            return self._polish(self._evolve(None if self._afresh else self._child()))
+        return max((self._polish(self._child()) for _ in range(_TRIES)), key=lambda found: found.score)
 
     def _scored(self, candidate: Candidate) -> Candidate:
+        if not self._left:
+            return replace(candidate, score=-np.inf)
         self.evaluations += 1
         return self._goal.scored(candidate)
 
@@ -57,15 +94,20 @@ class _Worker:
         parents = task.smaller if growing else task.elites
         parent = parents[min(random.geometric(0.5), len(parents)) - 1]
         children = (
-            self._scored((grown if growing else mutated)(parent, self._space, random)) for _ in range(2)
+            self._scored((grown if growing else mutated)(parent, self._space, random))
+            for _ in range(_CHILDREN)
         )
         # A change that leaves the score as it was has most likely changed nothing that matters.
         return max(children, key=lambda child: (abs(child.score - parent.score) > 1e-9, child.score))
 
     def _evolve(self, around: Candidate | None) -> Candidate:
         space, random = self._space, self._random
-        size, generations = (40, 120) if self._goal.function is None else (10, 7)
-        population = random.random((size, (space.buyers + 1) * space.goods + 2 * space.buyers))
+        room, genes = self._left - self._after_evolving, (space.buyers + 1) * space.goods + 2 * space.buyers
+        if room < _LEAST_POPULATION:
+            return around or self._scored(self._goal.decode(random.random(genes), space))
+        size = min(self._size, room)
+        generations = min(self._generations, room // size - 1)
+        population = random.random((size, genes))
         if around is None:  # most worst cases need only a narrow range of bids
             space = replace(
                 space, high=min(space.high, space.low * Fraction(10 ** int(random.choice([1, 1, 2, 30]))))
@@ -96,8 +138,12 @@ class _Worker:
         return self._scored(self._goal.decode(result.x, space))
 
     def _polish(self, candidate: Candidate) -> Candidate:
-        for _ in range(3 if self._goal.function is None and candidate.score > 0 else 0):
-            found = repaired(polished(candidate, self._goal, self._space), self._space)
+        for _ in range(_POLISHES if self._goal.function is None and candidate.score > 0 else 0):
+            if not self._left:
+                break
+            moved, failure = polished(candidate, self._goal, self._space)
+            self.polishes.append(failure)
+            found = repaired(moved, self._space)
             plain, exact = self._scored(found), self._scored(repaired(tied(found, 1e-4), self._space))
             before, best = candidate.score, exact if exact.score > plain.score - 1e-8 else plain
             candidate = max(candidate, best, key=lambda c: c.score)

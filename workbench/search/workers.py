@@ -6,9 +6,8 @@ import multiprocessing
 import os
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from workbench.clock import Clock
@@ -29,10 +28,21 @@ class Workers:
     def run(
         self, function: Callable[[Any], Any], tasks: Sequence[Any], clock: Clock
     ) -> Iterator[tuple[int, Any]]:
-        """Each task's position and result, as it finishes, until the clock runs out."""
+        """Each task's position and result, as it finishes, until the clock runs out.
+
+        A task that Ctrl-C may have cut short has no result.
+        """
         for position, task in enumerate(tasks):
-            if not clock.expired:
-                yield position, function(task)
+            if clock.expired:
+                return
+            try:
+                with clock.enclosing():
+                    result = function(task)
+            except Exception:
+                if not clock.interrupted:
+                    raise
+            if not clock.interrupted:
+                yield position, result
 
 
 class _Remote(Workers):
@@ -74,15 +84,16 @@ class _Remote(Workers):
                         suspects.append(position)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(lifeline: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks. But Pyomo's lock is then unnamed, so ending the worker leaks no semaphore.
         multiprocessing.set_start_method("fork", force=True)
 
     def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # The system closes the other end when the parent dies. On Windows the parent's id would not change.
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -102,7 +113,8 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
     if count == 1:
         yield Workers()
         return
-    settings = {"initializer": _start_worker, "initargs": (os.getpid(),), "env": {"NUMBA_NUM_THREADS": "1"}}
+    lifeline, held = multiprocessing.Pipe(duplex=False)
+    settings = {"initializer": _start_worker, "initargs": (lifeline,), "env": {"NUMBA_NUM_THREADS": "1"}}
     pools = [loky.ProcessPoolExecutor(count, **settings)]
 
     def submit(*call: Any) -> Any:
@@ -116,6 +128,8 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
         yield _Remote(submit, (loky.BrokenProcessPool,), count + 1)
     finally:
         pools[-1].shutdown(kill_workers=True)
+        held.close()
+        lifeline.close()
 
 
 @contextmanager
