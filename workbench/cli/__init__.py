@@ -8,6 +8,7 @@ import sys
 import typer
 
 from workbench.cli import instances, proving, reporting, searching, solving
+from workbench.report.spelling import SPELL
 
 app = typer.Typer(
     help="Compute, bound and prove things about budget-constrained auction markets.",
@@ -56,5 +57,5 @@ def _options(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELL)
     app(prog_name="workbench")

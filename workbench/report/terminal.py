@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import re
+import sys
 from typing import Any
 
+from workbench.report.spelling import spelled
 from workbench.report.tables import MAX_ROWS, Table, table_of
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -17,29 +19,32 @@ def printable(text: Any) -> str:
 
 
 def show(table: Table, console: Any) -> None:
+    """In characters that standard output can take, as that is where even `str` of a result goes."""
     from rich import box
     from rich.table import Table as RichTable
     from rich.text import Text
 
-    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def text(value: Any) -> Text:
+        return Text(spelled(printable(value), encoding))
+
+    rules = box.Box(spelled(str(box.SIMPLE_HEAD), encoding), ascii=True)  # or rich would draw a grid
+    drawn = RichTable(box=rules, show_edge=False, pad_edge=False, collapse_padding=True)
     for heading, side in zip(table.headings, table.align, strict=True):
-        drawn.add_column(
-            Text(printable(heading)), justify="left" if side == "l" else "right", overflow="fold"
-        )
+        drawn.add_column(text(heading), justify="left" if side == "l" else "right", overflow="fold")
     for column, side in enumerate(table.align):
-        if side == "r":  # words may wrap, but a number never does
-            width = max(
-                map(len, [*table.headings[column].split(), *(str(row[column]) for row in table.rows)]),
-                default=0,
-            )
-            drawn.columns[column].width = width if console.is_terminal and width < 25 else None
+        if side == "r" and console.is_terminal:  # words may wrap, but a number never does
+            words = [*table.headings[column].split(), *(row[column] for row in table.rows)]
+            width = max((len(text(word)) for word in words), default=0)
+            drawn.columns[column].width = width if width < 25 else None
     for row in table.rows:
-        drawn.add_row(*(Text(printable(cell)) for cell in row))
-    console.print(Text(printable(table.title), style="bold"), soft_wrap=True)
+        drawn.add_row(*(text(cell) for cell in row))
+    console.print(text(table.title), style="bold", soft_wrap=True)
     if table.rows:
         console.print(drawn)
     for note in table.notes:
-        console.print(Text(printable(note)), soft_wrap=True)
+        console.print(text(note), soft_wrap=True)
 
 
 def as_text(result: Any, limit: int | None = MAX_ROWS) -> str:
