@@ -47,7 +47,8 @@ class Book:
     @cached_property
     def goods(self) -> NDArray[np.int32]:
         """The good of each bid."""
-        return np.repeat(np.arange(self.n_goods, dtype=np.int32), self.depths)
+        sold = np.flatnonzero(self.starts[1:] > self.starts[:-1])
+        return np.repeat(sold.astype(np.int32), self.starts[sold + 1] - self.starts[sold])
 
     def by_buyer(self, per_bid: Floats) -> Floats:
         return np.bincount(self.bidders, per_bid, self.n_buyers).astype(np.float64, copy=False)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,34 @@ import numpy as np
 from workbench.display import Displayed
 from workbench.errors import InputError
 from workbench.market.book import Book, Indices
-from workbench.market.inputs import is_frame, one_each, to_entries, to_names
+from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
 from workbench.market.numbers import Exact, Numbers, check_range, shown
 from workbench.market.ranking import Priority, read_priority, tie_ranks, winning_order
 
 RankedBids = list[list[tuple[int, Fraction]]]
+
+
+class _Numbered(Sequence[str]):
+    """The default names, made only when asked for, as a sparse market can declare millions."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, position: Any) -> Any:
+        return str(self._numbers[position])
+
+
+def _read_each(
+    values: Any, names: Sequence[str], what: str, owner: str, place: Callable[[int], str]
+) -> Numbers:
+    if not isinstance(values, str | Number):
+        return Numbers.of(one_each(values, names, what, owner), place)
+    one = Numbers.of([values], place)
+    exceptions = dict.fromkeys(range(len(names)), one.exceptions[0]) if one.exceptions else {}
+    return Numbers(np.full(len(names), one.floats[0]), exceptions)
 
 
 class Market(Displayed):
@@ -57,32 +82,41 @@ class Market(Displayed):
             raise InputError("a market needs at least one buyer and one good")
         self._buyer_names = to_names(entries.buyers if buyers is None else buyers, n, "buyer")
         self._good_names = to_names(entries.goods if goods is None else goods, m, "good")
-        self._priority = None if priority is None else read_priority(priority, self.buyers, m)
+        self._priority = None if priority is None else read_priority(priority, self._each_buyer, m)
         self._budgets = self._read_budgets(budgets)
         self._volumes = None if volumes is None else self._read_volumes(volumes)
         self._rank(np.asarray(entries.rows), np.asarray(entries.columns), entries.values)
 
+    @property
+    def _each_buyer(self) -> Sequence[str]:
+        return self._buyer_names or _Numbered(self.n_buyers)
+
+    @property
+    def _each_good(self) -> Sequence[str]:
+        return self._good_names or _Numbered(self.n_goods)
+
     def _read_budgets(self, budgets: Any) -> Numbers:
         def place(buyer: int) -> str:
-            return f"the budget of buyer {shown(self.buyers[buyer])}"
+            return f"the budget of buyer {shown(self._each_buyer[buyer])}"
 
         if budgets is None:
             raise InputError("the budgets are missing")
-        amounts = Numbers.of(one_each(budgets, self.buyers, "budget", "buyer"), place)
+        amounts = _read_each(budgets, self._each_buyer, "budget", "buyer", place)
         check_range(amounts.floats, place, zero=False, infinite=True)
         return amounts
 
     def _read_volumes(self, volumes: Any) -> Numbers | None:
         def place(good: int) -> str:
-            return f"the volume of good {shown(self.goods[good])}"
+            return f"the volume of good {shown(self._each_good[good])}"
 
-        counts = Numbers.of(one_each(volumes, self.goods, "volume", "good"), place)
+        counts = _read_each(volumes, self._each_good, "volume", "good", place)
         check_range(counts.floats, place, zero=True, infinite=False)
         return counts if counts.exceptions or np.any(counts.floats != 1) else None
 
     def _rank(self, rows: Indices, columns: Indices, values: Any) -> None:
         def place(k: int) -> str:
-            return f"the bid of buyer {shown(self.buyers[rows[k]])} on good {shown(self.goods[columns[k]])}"
+            buyer, good = self._each_buyer[rows[k]], self._each_good[columns[k]]
+            return f"the bid of buyer {shown(buyer)} on good {shown(good)}"
 
         bids = Numbers.of(values, place)
         check_range(bids.floats, place, zero=True, infinite=False)
@@ -100,9 +134,12 @@ class Market(Displayed):
         keys = keys[order]
         if len(repeated := np.flatnonzero(keys[1:] == keys[:-1])):
             raise InputError(f"{place(order[repeated[0]])} is given twice")
-        starts = np.searchsorted(keys, np.arange(self.n_goods + 1) * self.n_buyers).astype(np.int64)
+        keys //= self.n_buyers
+        firsts = np.flatnonzero(np.concatenate([[len(keys) > 0], keys[1:] != keys[:-1]]))
+        bounds, steps = np.append(firsts, len(keys)), np.diff(keys[firsts], prepend=-1, append=self.n_goods)
         del keys
-        order = winning_order(order, starts, bids)
+        order = winning_order(order, bounds, bids)
+        starts = np.repeat(bounds.astype(np.int64), steps)  # a good with no bids starts where the next does
         self._bids = bids.take(order)
         amounts = self._bids.floats if self._volumes is None else scaled[order]
         self._book = Book(starts, rows[order].astype(np.int32), amounts, self._budgets.floats)
@@ -189,10 +226,40 @@ def exact_amounts(market: Market, positions: Indices | None = None) -> list[Frac
     return [amount * volume for amount, volume in zip(amounts, volumes, strict=True)]
 
 
+def active_part(market: Market) -> tuple[Market, Indices, Indices]:
+    """The market without the buyers and goods that have no bid, and the indices of those that are left.
+
+    The bids keep their positions in the book. A market with no bids keeps its first buyer and good.
+    """
+    book = market._book
+    buyers, rows = np.unique(book.bidders, return_inverse=True)
+    goods, columns = np.unique(book.goods, return_inverse=True)
+    if not market.n_bids:
+        buyers = goods = np.zeros(1, np.int32)
+    priority: Any = market.priority
+    if priority is not None:
+        new = {buyer: k for k, buyer in enumerate(buyers.tolist())}
+        if isinstance(priority[0], int):
+            priority = [new[i] for i in priority if i in new]
+        else:
+            priority = [[new[i] for i in priority[j] if i in new] for j in goods]
+    part = Market(
+        Entries((len(buyers), len(goods)), rows, columns, market._bids),
+        market._budgets.take(buyers),
+        buyers=[market._each_buyer[i] for i in buyers],
+        goods=[market._each_good[j] for j in goods],
+        volumes=None if market._volumes is None else market._volumes.take(goods),
+        priority=priority,
+    )
+    return part, buyers, goods
+
+
 def ranked_bids(market: Market) -> RankedBids:
     """For each good, its (buyer, exact bid times volume) pairs, best first."""
     if "_ranked" not in vars(market):
         pairs = list(zip(market._book.bidders.tolist(), exact_amounts(market), strict=True))
-        starts = market._book.starts.tolist()
-        vars(market)["_ranked"] = [pairs[starts[j] : starts[j + 1]] for j in range(market.n_goods)]
+        starts, ranked = market._book.starts, [pairs[:0]] * market.n_goods  # empty goods share one list
+        for j in np.flatnonzero(starts[1:] > starts[:-1]).tolist():
+            ranked[j] = pairs[starts[j] : starts[j + 1]]
+        vars(market)["_ranked"] = ranked
     return vars(market)["_ranked"]

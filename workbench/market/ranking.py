@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,15 @@ Priority = tuple[int, ...] | tuple[tuple[int, ...], ...]
 
 def read_priority(priority: Any, buyers: Sequence[str], n_goods: int) -> Priority:
     """Buyer indices in tie-winning order: one order for the market, or one for each good."""
-    index = {name: i for i, name in enumerate(buyers)}
+    index = cache(lambda: {name: i for i, name in enumerate(buyers)})  # only if names are used
 
     def is_list(value: Any) -> bool:
         return isinstance(value, list | tuple | range | np.ndarray)
 
     def buyer(entry: Any) -> int:
-        if isinstance(entry, str) and entry in index:
-            return index[entry]
-        if isinstance(entry, int | np.integer) and not isinstance(entry, bool) and 0 <= entry < len(index):
+        if isinstance(entry, str) and entry in index():
+            return index()[entry]
+        if isinstance(entry, int | np.integer) and not isinstance(entry, bool) and 0 <= entry < len(buyers):
             return int(entry)
         raise InputError(f"priority: {shown(entry)} is not a buyer's name or index (counted from 0)")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -15,6 +15,7 @@ from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.market import Market
 from workbench.payments.outcome import require_market
+from workbench.report.idle import Thinned
 
 ROWS = {
     "first_price_throttling": "first-price throttling",
@@ -23,6 +24,7 @@ ROWS = {
     "second_price_min_welfare": "second-price throttling, worst welfare",
     "second_price_pacing": "second-price pacing, one equilibrium",
 }
+_PARTS = ("optimal_welfare", *ROWS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,19 @@ class Analysis(Displayed):
     second_price_min_welfare: Equilibrium | None
     second_price_pacing: Equilibrium | None
     unfinished: Mapping[str, str]
+    _thinned: Thinned | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unfinished", MappingProxyType(dict(self.unfinished)))
+
+    def __getattribute__(self, name: str) -> Any:
+        """Idle buyers are put back on access, so that their long vectors are not all held at once."""
+        value = super().__getattribute__(name)
+        return self._thinned.restored(value) if name in _PARTS and value and self._thinned else value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        parts = (vars(self)[name] for name in _PARTS)
+        return Analysis, (self.market, *parts, dict(self.unfinished), self._thinned)
 
     @property
     def finished(self) -> bool:
@@ -47,16 +62,14 @@ class Analysis(Displayed):
     def price_of_anarchy(self) -> dict[str, float | None]:
         """For throttling. In second price it is a lower bound if the worst welfare is only `bounded`."""
         return {
-            "first_price": self._loss(self.first_price_throttling),
-            "second_price": self._loss(self.second_price_min_welfare),
+            "first_price": self._loss(vars(self)["first_price_throttling"]),
+            "second_price": self._loss(vars(self)["second_price_min_welfare"]),
         }
 
     def _loss(self, equilibrium: Equilibrium | None) -> float | None:
-        if equilibrium is None or self.optimal_welfare is None:
+        if equilibrium is None or (best := vars(self)["optimal_welfare"]) is None:
             return None
-        return (
-            max(1.0, self.optimal_welfare.value / equilibrium.liquid_welfare) if self.market.n_bids else 1.0
-        )
+        return max(1.0, best.value / equilibrium.liquid_welfare) if self.market.n_bids else 1.0
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench analyze --json` prints."""
@@ -77,7 +90,8 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
     """
     require_market(market)
     clock = Clock(time_limit)
-    parts: dict[str, Any] = dict.fromkeys(["optimal_welfare", *ROWS])
+    parts: dict[str, Any] = dict.fromkeys(_PARTS)
+    thinned = Thinned.of(market)
     unfinished = {}
 
     def run(name: str, task: Callable[..., Any], *arguments: Any) -> None:
@@ -85,7 +99,7 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
         try:
             with clock.keeping_results():
                 if not clock.interrupted:
-                    parts[name] = task(market, *arguments)
+                    parts[name] = task(thinned.active if thinned else market, *arguments)
             if parts[name] is None:
                 unfinished[name] = clock.reason
         except UndecidedError as error:
@@ -100,4 +114,4 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
     run("second_price_pacing", solve_within, "second", "pacing", "any", pacing)
     run("second_price_max_revenue", solve_within, "second", "throttling", "max-revenue", search.share(1 / 2))
     run("second_price_min_welfare", solve_within, "second", "throttling", "min-welfare", search)
-    return Analysis(market, **parts, unfinished=MappingProxyType(unfinished))
+    return Analysis(market, **parts, unfinished=unfinished, _thinned=thinned)

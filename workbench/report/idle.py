@@ -1,0 +1,59 @@
+"""Sets aside the buyers and goods that have no bid, and puts them back into results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from workbench.equilibria.extremes import Tree
+from workbench.equilibria.first_price_pacing import Pacing
+from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.market.book import Indices
+from workbench.market.market import Market, active_part
+
+
+@dataclass(frozen=True, eq=False)
+class Thinned:
+    """Buyer k of `active` is `buyers[k]` of `whole`, and so for goods."""
+
+    whole: Market
+    active: Market
+    buyers: Indices
+    goods: Indices
+
+    @classmethod
+    def of(cls, market: Market) -> Thinned | None:
+        """None unless most buyers and goods are idle. Only then is a copy of the bids worth making."""
+        if market.n_buyers + market.n_goods <= 4 * market.n_bids + 100:
+            return None
+        return cls(market, *active_part(market))
+
+    def restored(self, result: Equilibrium | OptimalWelfare) -> Equilibrium | OptimalWelfare:
+        """The result for the whole market, where an idle buyer is at 1 and spends nothing."""
+        if result.market is self.whole:
+            return result
+        if isinstance(result, OptimalWelfare):
+            return replace(result, market=self.whole, duals=self._spread(result.duals, 1.0))
+        parameters, spend = self._spread(result.parameters, 1.0), self._spread(result.spend, 0.0)
+        proof = self._restored_proof(result._proof)
+        return replace(result, market=self.whole, parameters=parameters, spend=spend, _proof=proof)
+
+    def _restored_proof(self, proof: Any) -> Any:
+        if isinstance(proof, Pacing):
+            return replace(proof, multipliers=self._spread(proof.multipliers, Fraction(1)))
+        if isinstance(proof, Tree):
+            searches = [
+                (replace(part, goods=self.goods[part.goods], buyers=self.buyers[part.buyers]), search)
+                for part, search in proof.searches
+            ]
+            return replace(proof, searches=searches)
+        return None
+
+    def _spread(self, values: Any, idle: Any) -> Any:
+        n = self.whole.n_buyers
+        spread = np.full(n, idle, values.dtype) if idle else np.zeros(n)  # untouched zeros take no memory
+        spread[self.buyers] = values
+        return spread
