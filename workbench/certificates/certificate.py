@@ -8,6 +8,7 @@ import sys
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 from workbench.checker import syntax
@@ -125,7 +126,8 @@ class Certificate(Displayed):
         }
         for claim in self._document["claims"]:
             found[claim["quantity"]] = tuple(
-                syntax.number(claim[end], end) if end in claim else None for end in ("lower", "upper")
+                Fraction(syntax.number(claim[end], end)) if end in claim else None
+                for end in ("lower", "upper")
             )
         return found
 
@@ -151,7 +153,8 @@ class Certificate(Displayed):
 
 
 def _range(pair: Any) -> syntax.Range:
-    return syntax.interval(pair, "an interval")
+    low, high = syntax.interval(pair, "an interval")
+    return Fraction(low), Fraction(high)
 
 
 def _read(certificate: Any) -> tuple[str, bytes]:
@@ -172,23 +175,29 @@ def _read(certificate: Any) -> tuple[str, bytes]:
         raise InputError("expected a Certificate, its JSON object, or the path of its file") from None
 
 
-def _decide(name: str, data: bytes) -> Verdict:
+def _decide(name: str, data: bytes, work_factor: Any) -> Verdict:
+    if isinstance(work_factor, bool) or not isinstance(work_factor, Integral) or work_factor < 1:
+        raise InputError("the work factor must be a whole number from 1 up")
     try:
-        return Verdict(True, tuple(check(data)))
+        return Verdict(True, tuple(check(data, int(work_factor))))
     except syntax.RefutedError as error:
         return Verdict(False, (), str(error))
     except syntax.MalformedError as error:
         raise InputError(f"{name}: {error}") from None
 
 
-def verify(certificate: Certificate | PathLike | dict[str, Any]) -> Verdict:
-    """Checks a certificate from scratch. A malformed one raises InputError."""
-    return _decide(*_read(certificate))
+def verify(certificate: Certificate | PathLike | dict[str, Any], *, work_factor: int = 1) -> Verdict:
+    """Checks a certificate from scratch.
+
+    A malformed one raises InputError. So does one that needs more work than its size warrants, unless
+    `work_factor`, which multiplies that limit, allows it.
+    """
+    return _decide(*_read(certificate), work_factor)
 
 
-def read_certificate(path: PathLike) -> Certificate:
-    """Opens and checks a certificate file. A false one raises RefutedError."""
+def read_certificate(path: PathLike, *, work_factor: int = 1) -> Certificate:
+    """Opens and checks a certificate file, as `verify` does. A false one raises RefutedError."""
     name, data = _read(path)
-    if not (verdict := _decide(name, data)):
+    if not (verdict := _decide(name, data, work_factor)):
         raise RefutedError(f"{name}: {verdict.reason}")
     return Certificate(verdict.claims, syntax.load(data))

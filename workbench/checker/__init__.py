@@ -1,7 +1,8 @@
 """Checks certificates of the throttling workbench, and trusts nothing else in it.
 
 It uses the standard library alone, computes with integers and fractions, and derives everything from the
-market inside the certificate. Exit 0: every claim is proved. Exit 1: a step fails. Exit 2: malformed.
+market inside the certificate. Exit 0: every claim is proved. Exit 1: a step fails. Exit 2: malformed,
+or past the limit on work, which --work-factor N multiplies by N.
 
 It relies on these theorems:
   - Every market has a throttling equilibrium in both auctions, and exactly one in first price

@@ -1,6 +1,5 @@
 """Exact equilibria, whose parameters are rational or lie in number fields."""
 
-from fractions import Fraction
 from math import gcd
 from typing import Any
 
@@ -16,7 +15,8 @@ from workbench.checker.polynomials import (
     read_polynomial,
     sign_at,
 )
-from workbench.checker.syntax import Range, afford, array, index, interval, number, record, require
+from workbench.checker.syntax import Range, array, index, interval, number, record, require
+from workbench.checker.work import ZERO, dividing, multiplying, pay, ratio
 
 
 class Field:
@@ -27,8 +27,6 @@ class Field:
         self.polynomial = read_polynomial(value["polynomial"], "a field's polynomial")
         self._powers = [[1], read_polynomial(value["denominator"], "a field's denominator")]
         low, high = interval(value["interval"], "a field's interval")
-        size = max(x.numerator.bit_length() + x.denominator.bit_length() for x in (low, high))
-        afford(len(self.polynomial), len(self.polynomial) * size, "a field's interval")
         require(
             sign_at(self.polynomial, low) * sign_at(self.polynomial, high) < 0,
             "a field's interval shows no root",
@@ -40,13 +38,15 @@ class Field:
     def _value(self, f: Polynomial) -> Pair:
         low = high = 0
         for c in f:
+            size = max(height([low, high]), c.bit_length())
+            pay(2000 + 6 * multiplying(size, height([*self._root, self._scaled.one])), "the algebra")
             low, high = (
                 end + c * self._scaled.one for end in times((low, high), self._root, self._scaled.bits)
             )
         return low, high
 
     def enclose(self, numerator: Polynomial, scale: int) -> Range:
-        quotients = [Fraction(a, scale * b) for a in self._value(numerator) for b in self._denominator]
+        quotients = [ratio(a, b) / scale for a in self._value(numerator) for b in self._denominator]
         return min(quotients), max(quotients)
 
     def power(self, exponent: int) -> Polynomial:
@@ -59,13 +59,13 @@ class Element:
     """top(α) / (scale · Q(α)^exponent). Never reduced: that would make the integers far longer."""
 
     def __init__(self, field: Field, top: Polynomial, scale: int, exponent: int) -> None:
-        afford(len(top) ** 2, height(top), "the algebra")
         self.field, self.top, self.scale, self.exponent = field, top, scale, exponent
 
     def _alike(self, other: Any) -> "Element":
         if not isinstance(other, Element):
-            return Element(self.field, [other.numerator], other.denominator, 0)
+            other = Element(self.field, [other.numerator], other.denominator, 0)
         require(other.field is self.field, "a budget equation mixes two fields")
+        pay(5000 + 4 * dividing(self.scale.bit_length(), other.scale.bit_length()), "the algebra")
         return other
 
     def __add__(self, value: Any) -> "Element":
@@ -73,7 +73,7 @@ class Element:
         exponent = max(self.exponent, other.exponent)
         scale = self.scale * other.scale // gcd(self.scale, other.scale)
         a, b = (
-            poly_product(self.field.power(exponent - x.exponent), [c * (scale // x.scale) for c in x.top])
+            poly_product(self.field.power(exponent - x.exponent), poly_product(x.top, [scale // x.scale]))
             for x in (self, other)
         )
         return Element(self.field, poly_sum(a, b), scale, exponent)
@@ -128,7 +128,7 @@ def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Ran
         Element(field, read_polynomial(entry, "a partial sum"), 1, 1)
         for entry in array(value["horner"], '"horner"', len(minimal) - 2)
     ]
-    for coefficient, total in zip(minimal[1:], [*sums, Fraction(0)], strict=True):
+    for coefficient, total in zip(minimal[1:], [*sums, ZERO], strict=True):
         require(
             (element * previous + coefficient + total * -1).is_zero(),
             f"the parameter of {who} is not shown to be a root",
@@ -139,10 +139,9 @@ def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Ran
 
 def exact_cost(bids: list[tuple[Any, int]], theta: list[Any], second: bool) -> Any:
     """The cost of one buyer, from her goods and her rank on each."""
-    cost: Any = Fraction(0)
+    cost: Any = ZERO
     for good, rank in bids:
-        if any(theta[i] == 1 for i, _ in good[:rank]):
-            continue
+        pay(10 * len(good), "the exact check")
         price, clear = (0, 1) if second else (good[rank][1], 0)
         for i, bid in good[rank + 1 :]:
             if clear == 0:
@@ -154,18 +153,20 @@ def exact_cost(bids: list[tuple[Any, int]], theta: list[Any], second: bool) -> A
     return cost
 
 
-def bids_by_buyer(scaled: Scaled) -> list[list[tuple[Any, int]]]:
+def bids_by_buyer(scaled: Scaled, theta: list[Any]) -> list[list[tuple[Any, int]]]:
+    """Each buyer's goods and her rank on each, without those where a higher bidder always takes part."""
     bids: list[list[tuple[Any, int]]] = [[] for _ in scaled.budgets]
-    for good in scaled.game.goods:
+    for good in scaled.game.goods.values():
         for rank, (i, _) in enumerate(good):
             bids[i].append((good, rank))
+            if theta[i] == 1:
+                break
     return bids
 
 
 def check_exact(scaled: Scaled, proof: dict[str, Any], second: bool) -> tuple[list[Range], Range, Range]:
     """Bounds on the parameters, the revenue and the liquid welfare of the equilibrium."""
     game = scaled.game
-    afford(10 * sum(len(good) ** 2 for good in game.goods), 0, "the exact check")
     fields = [Field(value, scaled) for value in array(proof["fields"], '"fields"')]
     listed = array(proof["parameters"], '"parameters"', len(game.budgets))
     read = [_read_parameter(value, fields, game.buyer(i)) for i, value in enumerate(listed)]
@@ -175,13 +176,13 @@ def check_exact(scaled: Scaled, proof: dict[str, Any], second: bool) -> tuple[li
             low > 0 and high <= 1 and (high < 1 or theta[i] == 1),
             f"the parameter of {game.buyer(i)} is not in (0, 1]",
         )
-    box, bids = scaled.enclose(sides), bids_by_buyer(scaled)
-    revenue, welfare = [Fraction(0)] * 2, [Fraction(0)] * 2
-    for i, (budget, cost, value) in enumerate(
-        zip(game.budgets, scaled.costs(box, second), scaled.costs(box, False), strict=True)
-    ):
-        spends, values = scaled.exact(cost), scaled.exact(value)
-        if not fields:
+    box, bids = scaled.enclose(sides), bids_by_buyer(scaled, theta)
+    revenue, welfare = [ZERO] * 2, [ZERO] * 2
+    rounded = list(zip(scaled.costs(box, second), scaled.costs(box, False), strict=True)) if fields else []
+    for i, budget in enumerate(game.budgets):
+        if fields:
+            spends, values = map(scaled.exact, rounded[i])
+        else:
             spends, values = ((exact_cost(bids[i], theta, kind),) * 2 for kind in (second, False))
         if theta[i] != 1 or (budget is not None and spends[1] > budget):
             require(budget is not None, f"{game.buyer(i)} has no budget, but is throttled")

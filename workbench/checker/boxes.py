@@ -7,17 +7,24 @@ equilibrium exactly when θ_i = min(1, B_i/c_i) for all i.
 """
 
 from fractions import Fraction
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from workbench.checker.game import Game
-from workbench.checker.syntax import MAX_BITS, Range, afford, index
+from workbench.checker.syntax import MAX_BITS, Range, index
+from workbench.checker.work import ZERO, dividing, make_room, multiplying, pay, ratio
 
 Pair = tuple[int, int]
 Box = list[Pair]
+ORDINARY_BITS = 2000
 
 
 def outward(value: Fraction, unit: int) -> Pair:
-    low, remainder = divmod(value.numerator * unit, value.denominator)
+    top, bottom = value.numerator, value.denominator
+    size = top.bit_length() + bottom.bit_length()
+    pay(1500 + dividing(size + unit.bit_length(), size), "rounding")
+    low, remainder = divmod(top * unit, bottom)
     return low, low + (remainder > 0)
 
 
@@ -26,21 +33,47 @@ def times(a: Pair, b: Pair, bits: int) -> Pair:
     return min(products) >> bits, -(-max(products) >> bits)
 
 
-class Scaled:
-    """A game in fixed point: probabilities and money both count units of 2^-bits."""
+def _trailing_zeros(x: int) -> int:
+    return (x & -x).bit_length() - 1
 
-    def __init__(self, game: Game, bits: Any) -> None:
+
+class Scaled:
+    """A game in fixed point: probabilities and money both count units of 2^-bits.
+
+    The budget for passes is open to a proof of ordinary precision, and to one that makes `few_passes`.
+    """
+
+    def __init__(self, game: Game, bits: Any, few_passes: bool = False) -> None:
         self.game, self.bits = game, index(bits, '"bits"', MAX_BITS + 1, 1)
-        afford(game.size, bits, "the precision")
+        self.is_pass = few_passes or bits <= ORDINARY_BITS
+        pay((1 + game.size) * (500 + bits // 16), "the precision")
+        make_room(game.size, bits, "the precision")
         self.one = 1 << bits
-        self.goods = [[(i, *outward(bid, self.one)) for i, bid in good] for good in game.goods]
+        self.goods = [[(i, *outward(bid, self.one)) for i, bid in good] for good in game.goods.values()]
         self.budgets = [None if budget is None else outward(budget, self.one) for budget in game.budgets]
+        money = [self.one, *(good[0][2] for good in self.goods), *(pair[1] for pair in self.budgets if pair)]
+        self.width = max(x.bit_length() for x in money)
+
+    def pay_products(self, count: int, task: str) -> None:
+        """For so many products of a probability and an amount of money."""
+        pay(count * multiplying(self.bits, self.width), task, self.is_pass)
+
+    def pay_for_pass(self, box: Box, products: int) -> None:
+        """Trailing zeros multiply quickly, so high precision is dear only where the box makes use of it."""
+        work = (products * self.game.size + 20) * multiplying(min(self.bits, ORDINARY_BITS), self.width)
+        if self.bits > ORDINARY_BITS:
+            used = self.bits - _trailing_zeros(reduce(or_, (low | high for low, high in box), self.one))
+            for good in self.goods:
+                uncertain = sum(box[i][0] < self.one for i, _, _ in good)
+                work += (products + 1) * uncertain * multiplying(min(self.bits, uncertain * used), self.width)
+        pay(work, "a pass over the bids", self.is_pass)
 
     def enclose(self, sides: list[Range]) -> Box:
         return [(outward(low, self.one)[0], outward(high, self.one)[1]) for low, high in sides]
 
     def exact(self, pair: Pair) -> Range:
-        return Fraction(pair[0], self.one), Fraction(pair[1], self.one)
+        shift = _trailing_zeros(pair[0] | pair[1] | self.one)
+        return ratio(pair[0] >> shift, self.one >> shift), ratio(pair[1] >> shift, self.one >> shift)
 
     def prices(self, good: list[tuple[int, int, int]], box: Box, second: bool) -> list[Pair]:
         """Bounds on what each bid pays when it wins."""
@@ -55,6 +88,7 @@ class Scaled:
         return prices[::-1]
 
     def costs(self, box: Box, second: bool) -> list[Pair]:
+        self.pay_for_pass(box, 8 if second else 4)
         one, bits = self.one, self.bits
         least, most = [0] * len(box), [0] * len(box)
         for good in self.goods:
@@ -70,8 +104,10 @@ class Scaled:
 
     def responses(self, box: Box, second: bool) -> Box:
         """Bounds on min(1, B/c) over the box."""
-        one, image = self.one, []
-        for budget, (least, most) in zip(self.budgets, self.costs(box, second), strict=True):
+        one, image, limits = self.one, [], list(zip(self.budgets, self.costs(box, second), strict=True))
+        capped = sum(budget is not None and most > budget[0] for budget, (_, most) in limits)
+        pay(2 * capped * dividing(self.bits, self.width), "a best response", self.is_pass)
+        for budget, (least, most) in limits:
             if budget is None:
                 image.append((one, one))
             else:
@@ -81,8 +117,7 @@ class Scaled:
 
     def squeeze(self, box: Box, passes: Any) -> Box | None:
         """A part of the box with the same second-price equilibria, or None if it has none."""
-        afford(index(passes, "the number of passes", 100_001) * self.game.size, self.bits, "the squeeze")
-        for _ in range(passes):
+        for _ in range(index(passes, "the number of passes", 100_001)):
             smaller = intersect(box, self.responses(box, True))
             if smaller is None or smaller == box:
                 return smaller
@@ -94,15 +129,18 @@ class Scaled:
 
         With an auction's own costs that is its revenue. With first-price costs it is liquid welfare.
         """
-        lower = upper = Fraction(0)
-        for budget, side, cost in zip(self.game.budgets, box, self.costs(box, second), strict=True):
-            least, most = self.exact(cost)
-            if budget is not None:
-                least, most = (
-                    (budget, budget) if side[1] < self.one else (min(least, budget), min(most, budget))
-                )
-            lower, upper = lower + least, upper + most
-        return lower, upper
+        lower = upper = ZERO
+        least = most = 0
+        rows = zip(self.game.budgets, self.budgets, box, self.costs(box, second), strict=True)
+        for budget, rounded, side, cost in rows:
+            if budget is None or rounded is None or (side[1] >= self.one and cost[1] <= rounded[0]):
+                least, most = least + cost[0], most + cost[1]
+            elif side[1] < self.one or cost[0] >= rounded[1]:
+                lower, upper = lower + budget, upper + budget
+            else:
+                least, upper = least + cost[0], upper + budget
+        low, high = self.exact((least, most))
+        return lower + low, upper + high
 
 
 def intersect(first: Box, second: Box) -> Box | None:

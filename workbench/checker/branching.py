@@ -9,6 +9,7 @@ from workbench.checker.game import Game
 from workbench.checker.slopes import Expansion, cost_slopes
 from workbench.checker.syntax import array, choice, expect, index, number, record, require, spoken
 from workbench.checker.throttling import squeezed
+from workbench.checker.work import ZERO, make_room, pay
 
 _ARGUMENTS = {"squeeze": 1, "below": 2, "above": 2, "newton": 3, "close": 0, "lagrange": 3}
 
@@ -25,13 +26,13 @@ def prove_extreme(game: Game, proof: dict[str, Any], findings: Findings) -> None
     limits = zip(scaled.budgets, scaled.costs(box, revenue), strict=True)
     shared = [budget is None or cost[1] <= budget[0] for budget, cost in limits]
     parts = [record(part, "a part", "goods bound steps") for part in array(proof["parts"], '"parts"')]
-    goods = [[index(j, "a good", len(game.goods)) for j in array(part["goods"], '"goods"')] for part in parts]
+    goods = [[index(j, "a good", game.n_goods) for j in array(part["goods"], '"goods"')] for part in parts]
+    goods = [[j for j in listed if j in game.goods] for listed in goods]  # a good with no bids adds nothing
     require(
-        sorted(j for listed in goods for j in listed) == list(range(len(game.goods))),
-        "each good must be in one part",
+        sorted(j for listed in goods for j in listed) == list(game.goods), "each good must be in one part"
     )
     seen: set[int] = set()
-    total = Fraction(0)
+    total = ZERO
     for part, listed in zip(parts, goods, strict=True):
         members = sorted({i for j in listed for i, _ in game.goods[j]})
         require(
@@ -40,9 +41,10 @@ def prove_extreme(game: Game, proof: dict[str, Any], findings: Findings) -> None
         seen.update(members)
         local = {i: k for k, i in enumerate(members)}
         smaller = Game(
-            [[(local[i], bid) for i, bid in game.goods[j]] for j in listed],
+            {k: [(local[i], bid) for i, bid in game.goods[j]] for k, j in enumerate(listed)},
+            len(listed),
             [None if shared[i] else game.budgets[i] for i in members],
-            [game.names[i] for i in members],
+            [game.name(i) for i in members],
         )
         start = [(scaled.one, scaled.one) if shared[i] else box[i] for i in members]
         bound = number(part["bound"], '"bound"')
@@ -66,6 +68,7 @@ def _replay(
         expect(array(step, "a step"), "a step is empty")
         name, *arguments = array(step, "a step", 1 + _ARGUMENTS[choice(step[0], "a step's name", _ARGUMENTS)])
         require(open_boxes, f"step {position} has no box to work on")
+        make_room(len(open_boxes) * len(start), scaled.bits, "the stack of boxes")
         box = open_boxes.pop()
         if box is None:
             open_boxes += [None] * {"below": 2, "above": 2, "close": 0, "lagrange": 0}.get(name, 1)
@@ -73,6 +76,7 @@ def _replay(
             open_boxes.append(scaled.squeeze(box, arguments[0]))
         elif name in ("below", "above"):
             i, cut = index(arguments[0], "a buyer", len(box)), number(arguments[1], "a cut")
+            pay(len(box) * (1500 + scaled.bits // 8), "splitting a box", scaled.is_pass)
             least, most = scaled.enclose([(cut, cut)])[0]
             halves = [
                 intersect(box, [*box[:i], side, *box[i + 1 :]]) for side in ((0, most), (least, scaled.one))

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Any
 
 from workbench.checker.syntax import Range, choice, interval, number, record, require, spoken, spoken_range
+from workbench.checker.work import ZERO
 
 Known = tuple[Fraction, Fraction | None]  # None: no upper bound is known
 
@@ -53,7 +54,7 @@ class Findings:
         return revenue, welfare, f"revenue {spoken_range(revenue)} and liquid welfare {spoken_range(welfare)}"
 
     def learn(self, quantity: str, low: Fraction | None, high: Fraction | None) -> None:
-        old_low, old_high = self.known.get(quantity, (Fraction(0), None))
+        old_low, old_high = self.known.get(quantity, (ZERO, None))
         highs = [end for end in (high, old_high) if end is not None]
         self.known[quantity] = max(old_low, low or old_low), min(highs, default=None)
 
@@ -69,8 +70,8 @@ class Findings:
     def bounds(self, quantity: str) -> Known | None:
         """None for a ratio whose denominator might be zero."""
         if quantity not in RATIOS:
-            return self.known.get(quantity, (Fraction(0), None))
-        (a, b), (c, d) = (self.known.get(part, (Fraction(0), None)) for part in RATIOS[quantity])
+            return self.known.get(quantity, (ZERO, None))
+        (a, b), (c, d) = (self.known.get(part, (ZERO, None)) for part in RATIOS[quantity])
         # Each denominator is positive if its numerator is: at an equilibrium no parameter is zero.
         if not d or not (a or c):
             return None

@@ -5,7 +5,8 @@ from itertools import pairwise, zip_longest
 from math import gcd, isqrt
 from typing import Any
 
-from workbench.checker.syntax import MAX_DEGREE, Range, afford, array, expect, index, numbers, record, require
+from workbench.checker.syntax import MAX_DEGREE, Range, array, expect, index, numbers, record, require
+from workbench.checker.work import dividing, multiplying, pay
 
 Polynomial = list[int]
 MAX_FACTORS = 16
@@ -22,7 +23,7 @@ def read_polynomial(value: Any, what: str) -> Polynomial:
 
 
 def height(f: Polynomial) -> int:
-    return max((c.bit_length() for c in f), default=0)
+    return max(map(int.bit_length, f), default=0)
 
 
 def poly_sum(f: Polynomial, g: Polynomial) -> Polynomial:
@@ -30,6 +31,7 @@ def poly_sum(f: Polynomial, g: Polynomial) -> Polynomial:
 
 
 def poly_product(f: Polynomial, g: Polynomial) -> Polynomial:
+    pay(5000 + len(g) * (1000 + len(f) * multiplying(height(f), height(g))), "the algebra")
     product = [0] * (len(f) + len(g) - 1)
     for shift, a in enumerate(g):
         product[shift : shift + len(f)] = [c + a * b for b, c in zip(f, product[shift:], strict=False)]
@@ -38,8 +40,10 @@ def poly_product(f: Polynomial, g: Polynomial) -> Polynomial:
 
 def divides(f: Polynomial, g: Polynomial) -> bool:
     """Whether g is f times an integer polynomial."""
-    rest = list(g)
+    rest, size = list(g), height(f)
     for shift in range(len(g) - len(f) + 1):
+        bits = rest[shift].bit_length()
+        pay(2000 + dividing(bits, size) + len(f) * multiplying(bits, size), "the algebra")
         quotient, remainder = divmod(rest[shift], f[0])
         if remainder:
             return False
@@ -50,6 +54,8 @@ def divides(f: Polynomial, g: Polynomial) -> bool:
 
 
 def sign_at(f: Polynomial, x: Fraction) -> int:
+    size = max(x.numerator.bit_length(), x.denominator.bit_length())
+    pay(len(f) * multiplying(len(f) * size, 2 * size + height(f)), "a field's interval")
     value, power = 0, 1
     for c in f:
         value, power = value * x.numerator + c * power, power * x.denominator
@@ -62,11 +68,10 @@ def isolates(f: Polynomial, bounds: Range) -> bool:
     # x = (high·t + low)/(t + 1) takes the positive t to the interval.
     top = [high.numerator * low.denominator, low.numerator * high.denominator]
     bottom = [low.denominator * high.denominator] * 2
-    afford(len(f) ** 2, height(f) + len(f) * height(top + bottom), "root isolation")
     moved, power = f[:1], [1]
     for c in f[1:]:
         power = poly_product(power, bottom)
-        moved = poly_sum(poly_product(moved, top), [c * p for p in power])
+        moved = poly_sum(poly_product(moved, top), poly_product(power, [c]))
     signs = [c > 0 for c in moved if c]
     return bool(moved[0] and moved[-1]) and sum(a != b for a, b in pairwise(signs)) == 1
 
@@ -74,6 +79,7 @@ def isolates(f: Polynomial, bounds: Range) -> bool:
 def _remainder(f: Polynomial, g: Polynomial, prime: int) -> Polynomial:
     rest, inverse = [c % prime for c in f], pow(g[0], -1, prime)
     while rest and (len(rest) >= len(g) or not rest[0]):
+        pay(1000 + 150 * len(rest), "the irreducibility test")
         factor = rest[0] * inverse
         rest = [(c - factor * b) % prime for c, b in zip_longest(rest, g[: len(rest)], fillvalue=0)][1:]
     return rest
@@ -104,7 +110,9 @@ def check_minimal(f: Polynomial, witness: Any, what: str) -> None:
     )
     record(witness, '"irreducible"', "prime exponent factors")
     prime = index(witness["prime"], '"prime"', 2**16, 2)
-    modulus = prime ** index(witness["exponent"], '"exponent"', 50_001, 1)
+    bits = prime.bit_length() * index(witness["exponent"], '"exponent"', 50_001, 1)
+    pay(multiplying(bits, bits), "the irreducibility test")
+    modulus = prime ** witness["exponent"]
     expect(
         0 < len(array(witness["factors"], '"factors"')) <= MAX_FACTORS,
         f"at most {MAX_FACTORS} factors are allowed",
@@ -120,22 +128,25 @@ def check_minimal(f: Polynomial, witness: Any, what: str) -> None:
     require(
         len({tuple(c % prime for c in g) for g in factors}) == len(factors), f"{failure}: a factor repeats"
     )
-    afford(2 ** len(factors) * len(f) ** 2 // len(factors), modulus.bit_length(), "the irreducibility test")
 
     # Mignotte: any factor of f, scaled to lead with f[0], has no coefficient larger than this.
     limit = 2 ** len(f) * sum(map(abs, f))
 
+    def reduced(g: Polynomial) -> Polynomial:
+        pay(len(g) * dividing(max(1, height(g) - modulus.bit_length()), bits), "the irreducibility test")
+        return [c % modulus for c in g]
+
     def products(product: Polynomial, rest: list[Polynomial], whole: bool) -> None:
         if rest:
-            products([c % modulus for c in poly_product(product, rest[0])], rest[1:], whole)
+            products(reduced(poly_product(product, rest[0])), rest[1:], whole)
             products(product, rest[1:], False)
         elif whole:
-            require(product == [c % modulus for c in f], f"{failure}: the factors do not multiply to it")
+            require(product == reduced(f), f"{failure}: the factors do not multiply to it")
         else:
             require(any(limit < c < modulus - limit for c in product), f"{failure}: it may have a factor")
 
     # Of a factor and its cofactor, one has the first piece.
-    products([f[0] * c % modulus for c in factors[0]], factors[1:], True)
+    products(reduced(poly_product(factors[0], f[:1])), factors[1:], True)
     require(
         all(_irreducible_modulo([c % prime for c in g], prime) for g in factors),
         f"{failure}: a factor splits",

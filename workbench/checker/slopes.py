@@ -10,12 +10,14 @@ from operator import mul
 from typing import Any
 
 from workbench.checker.boxes import Box, Pair, Scaled, outward, times
-from workbench.checker.syntax import afford, array, expect, index, numbers, require
+from workbench.checker.syntax import array, expect, index, numbers, require
+from workbench.checker.work import dividing, make_room, multiplying, pay
 
 
 def cost_slopes(scaled: Scaled, box: Box, second: bool) -> list[dict[int, Pair]]:
     """Bounds on ∂c_i/∂θ_k over the box."""
-    afford(20 * sum(len(good) ** 2 for good in scaled.goods), scaled.bits, "the Jacobian")
+    make_room(min(sum(len(good) ** 2 for good in scaled.goods), len(box) ** 2), scaled.width, "the Jacobian")
+    scaled.pay_for_pass(box, 8)
     one, bits = scaled.one, scaled.bits
     rows: list[dict[int, Pair]] = [defaultdict(lambda: (0, 0)) for _ in box]
 
@@ -25,10 +27,16 @@ def cost_slopes(scaled: Scaled, box: Box, second: bool) -> list[dict[int, Pair]]
     for good in scaled.goods:
         prices, g = scaled.prices(good, box, second), (one, one)
         for rank, (above, _, _) in enumerate(good):
+            if not g[1]:
+                break
+            pay(20 * len(good), "the Jacobian", scaled.is_pass)
             clear = g  # the chance that nobody over `below` takes part, apart from `above`
             for (below, small, large), (cheap, dear) in zip(
                 good[rank + 1 :], prices[rank + 1 :], strict=True
             ):
+                if not clear[1]:
+                    break
+                scaled.pay_products(20, "the Jacobian")
                 add(below, above, times(clear, (-dear, -cheap), bits))
                 if second:
                     add(above, below, times(clear, (max(0, small - dear), large - cheap), bits))
@@ -45,7 +53,10 @@ class Expansion:
         self.scaled = scaled
         self.buyers = [index(i, "a buyer", len(box)) for i in array(buyers, '"buyers"')]
         expect(len(set(self.buyers)) == len(self.buyers), '"buyers" lists a buyer twice')
-        afford(len(self.buyers) ** 2 * len(box) // 4, bits, "the Newton step")
+        entries = len(self.buyers) * (len(box) + 1)
+        make_room(3 * entries, scaled.width + bits, "the Newton step")
+        scaled.pay_products(10 * entries + 100, "the Newton step")
+        pay(2 * entries * dividing(scaled.width, scaled.width), "the Newton step", scaled.is_pass)
         middles = [outward(x, one)[0] for x in numbers(centre, '"centre"', len(box))]
         require(all(0 <= x <= one for x in middles), "the centre is outside [0, 1]")
         self.centre = [(x, x) for x in middles]
@@ -71,12 +82,18 @@ class Expansion:
         # Each column as sums and differences of its bounds, which is twice its midpoints and radii.
         columns = [offsets, *([row[k] for row in rows] for k in range(len(box)))]
         self.columns = [([a + b for a, b in column], [b - a for a, b in column]) for column in columns]
+        lengths = (x.bit_length() for column in columns for pair in column for x in pair)
+        self.width = max([scaled.width, *lengths])
 
     def bound(self, value: Pair, slopes: list[Pair], weights: Any) -> Pair:
         """Bounds a function at the equilibria in the box, from its value at the centre and its slopes."""
         one = self.scaled.one
         y = [outward(weight, one)[0] for weight in numbers(weights, "the weights", len(self.buyers))]
         sizes = list(map(abs, y))
+        longest, bits = max(sizes, default=0).bit_length(), self.scaled.bits
+        column = len(y) * multiplying(longest, self.width) + 8 * multiplying(longest + self.width, bits)
+        work = len(self.columns) * column + 2 * dividing(longest + self.width, 2 * bits)
+        pay(work, "the mean value form", self.scaled.is_pass)
         lower = upper = 0
         for own, step, (sums, spreads) in zip(
             [value, *slopes], [(one, one), *self.steps], self.columns, strict=True

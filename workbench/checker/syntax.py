@@ -6,13 +6,14 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
+from workbench.checker.work import Exact, dividing, pay
+
 MAX_BYTES = 2**30
 MAX_NESTING = 12
 MAX_DIGITS = 100_000
 MAX_EXPONENT = 100_000
 MAX_BITS = 400_000
 MAX_DEGREE = 200
-MAX_WORK = 3 * 10**9  # in operations on short integers
 
 Range = tuple[Fraction, Fraction]
 _NUMBER = re.compile(r"(-?[0-9]+)/([0-9]+)|-?[0-9]+(?:\.[0-9]+)?(?:[eE]([+-]?[0-9]{1,9}))?")
@@ -34,12 +35,6 @@ def require(condition: Any, step: str) -> None:
 def expect(condition: Any, cause: str) -> None:
     if not condition:
         raise MalformedError(cause)
-
-
-def afford(operations: int, bits: int, task: str) -> None:
-    """Refuses, before it starts, a task that would take too long."""
-    words = 1 + bits // 256
-    expect(operations * words * (1 + words // 8) <= MAX_WORK, f"{task} is past the limit on work")
 
 
 def load(data: bytes) -> Any:
@@ -92,13 +87,16 @@ def index(value: Any, what: str, end: int, start: int = 0) -> int:
 def number(value: Any, what: str) -> Fraction:
     """An integer, a decimal or a ratio of integers."""
     if type(value) is int:
-        return Fraction(value)
+        return Exact(value)
     match = isinstance(value, str) and len(value) <= MAX_DIGITS and _NUMBER.fullmatch(value)
     if not match or abs(int(match[3] or 0)) > MAX_EXPONENT or not (match[2] or "1").strip("0"):
         raise MalformedError(f"{what} must be a number, within the limits on digits and exponents")
+    bits = (len(value) + abs(int(match[3] or 0))) * 10 // 3
+    if bits > 200:
+        pay(3 * dividing(bits, bits), f"reading {what}")
     if match[2]:  # Decimal, because int() refuses long digit strings
-        return Fraction(int(Decimal(match[1])), int(Decimal(match[2])))
-    return Fraction(*Decimal(value).as_integer_ratio())
+        return Exact(int(Decimal(match[1])), int(Decimal(match[2])))
+    return Exact(*Decimal(value).as_integer_ratio())
 
 
 def numbers(value: Any, what: str, length: int | None = None) -> list[Fraction]:
@@ -115,6 +113,8 @@ def spoken(value: Fraction, upward: bool = False) -> str:
     """A short number as it is. A long one to 15 digits, rounded in the given direction."""
     if abs(value.numerator) < 10**6 and value.denominator < 10**4:
         return str(value)
+    bits = value.numerator.bit_length() + value.denominator.bit_length()
+    pay(dividing(bits, bits), "printing a number")
     context = Context(prec=15, rounding=ROUND_CEILING if upward else ROUND_FLOOR, Emax=10**9, Emin=-(10**9))
     return str(context.divide(Decimal(value.numerator), Decimal(value.denominator)))
 

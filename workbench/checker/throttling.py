@@ -1,6 +1,5 @@
 """Proofs about throttling equilibria: exact, enclosure, approximate, and a box that holds them all."""
 
-from fractions import Fraction
 from typing import Any
 
 from workbench.checker.algebraic import bids_by_buyer, check_exact, exact_cost
@@ -10,7 +9,6 @@ from workbench.checker.game import Game
 from workbench.checker.slopes import Expansion
 from workbench.checker.syntax import (
     Range,
-    afford,
     array,
     choice,
     interval,
@@ -20,6 +18,7 @@ from workbench.checker.syntax import (
     require,
     spoken,
 )
+from workbench.checker.work import ZERO
 
 _VALUES = "type bits revenue liquid_welfare"
 
@@ -68,7 +67,8 @@ def prove_exact(game: Game, proof: dict[str, Any], findings: Findings) -> None:
 
 def prove_enclosure(game: Game, proof: dict[str, Any], findings: Findings) -> None:
     record(proof, "an enclosure", f"{_VALUES} auction box", "krawczyk point")
-    scaled, second, sides = Scaled(game, proof["bits"]), is_second(proof), _read_box(game, proof)
+    scaled = Scaled(game, proof["bits"], few_passes=True)
+    second, sides = is_second(proof), _read_box(game, proof)
     box = scaled.enclose(sides)
     if "point" in proof:
         require("krawczyk" not in proof, "an enclosure takes one test")
@@ -115,12 +115,11 @@ def prove_approximate(game: Game, proof: dict[str, Any], findings: Findings) -> 
     box, bids = scaled.enclose([(t, t) for t in theta]), None
     costs = scaled.costs(box, second)
     values = scaled.costs(box, False) if second else costs
-    revenue, welfare = [Fraction(0)] * 2, [Fraction(0)] * 2
+    revenue, welfare = [ZERO] * 2, [ZERO] * 2
     for i, (t, budget) in enumerate(zip(theta, game.budgets, strict=True)):
         spend = [t * end for end in scaled.exact(costs[i])]
         if budget is not None and any(spend[0] <= x <= spend[1] for x in (budget, (1 - delta) * budget)):
-            bids = bids or bids_by_buyer(scaled)  # too close to call when rounded
-            afford(10 * sum(len(good) ** 2 for good, _ in bids[i]), 0, "the exact check")
+            bids = bids or bids_by_buyer(scaled, theta)  # too close to call when rounded
             spend = [t * exact_cost(bids[i], theta, second)] * 2
         require(budget is None or spend[1] <= budget, f"{game.buyer(i)} spends more than her budget")
         needed = t >= 1 - delta or (budget is not None and spend[0] >= (1 - delta) * budget)

@@ -1,5 +1,6 @@
 """Checks a whole certificate, and says what it proves."""
 
+import argparse
 import sys
 from typing import Any
 
@@ -18,6 +19,7 @@ from workbench.checker.syntax import (
     record,
 )
 from workbench.checker.throttling import prove_approximate, prove_box, prove_enclosure, prove_exact
+from workbench.checker.work import Budget, WorkError, spending
 
 FORMAT, VERSION = "throttling-workbench-certificate", 1
 PROVERS = {
@@ -38,12 +40,12 @@ def check_proofs(game: Game, proofs: list[Any]) -> Findings:
         kind = choice(proof.get("type"), 'a proof\'s "type"', PROVERS)
         try:
             PROVERS[kind](game, proof, findings)
-        except (RefutedError, MalformedError) as error:
+        except (RefutedError, MalformedError, WorkError) as error:
             raise type(error)(f"proof {position} ({kind}): {error}") from None
     return findings
 
 
-def check(data: bytes) -> list[str]:
+def check(data: bytes, work_factor: int = 1) -> list[str]:
     """What the certificate proves, in words. Raises RefutedError or MalformedError."""
     document = load(data)
     expect(
@@ -55,25 +57,37 @@ def check(data: bytes) -> list[str]:
     )
     record(document, "the certificate", "format version market proofs claims")
     expect(array(document["proofs"], '"proofs"'), "the certificate has no proofs")
-    game = read_game(document["market"])
-    findings = check_proofs(game, document["proofs"])
-    for claim in array(document["claims"], '"claims"'):
-        findings.check_claim(claim)
+    budget = Budget(len(data), work_factor)
+    try:
+        with spending(budget):
+            game = read_game(document["market"])
+            budget.items = game.size
+            findings = check_proofs(game, document["proofs"])
+            for claim in array(document["claims"], '"claims"'):
+                findings.check_claim(claim)
+    except WorkError as error:
+        more = 10 * work_factor
+        raise MalformedError(
+            f"{error}; to allow more, give --work-factor {more} (in Python, work_factor={more})"
+        ) from None
     return findings.sentences
 
 
-def main(paths: list[str]) -> int:
+def main(arguments: list[str]) -> int:
     def say(line: str) -> None:
         print(line.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
-    if not paths or paths[0] in ("-h", "--help"):
-        say("usage: python THIS_FILE CERTIFICATE...")
-        return 0 if paths else 2
+    parser = argparse.ArgumentParser(description="Checks certificates of the throttling workbench.")
+    parser.add_argument("paths", nargs="+", metavar="CERTIFICATE")
+    parser.add_argument("--work-factor", type=int, default=1, metavar="N", help="allow N times as much work")
+    options = parser.parse_intermixed_args(arguments)
+    if options.work_factor < 1:
+        parser.error("--work-factor must be at least 1")
     worst = 0
-    for path in paths:
+    for path in options.paths:
         try:
             with open(path, "rb") as file:
-                sentences = check(file.read(MAX_BYTES + 1))
+                sentences = check(file.read(MAX_BYTES + 1), options.work_factor)
         except (OSError, MalformedError) as error:
             say(f"{path}: MALFORMED: {error}")
             worst = 2

@@ -84,9 +84,12 @@ def certify(
 @command
 def verify(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A certificate, or - for standard input.")],
+    work_factor: Annotated[
+        int, option("Allow N times as much work as the file's size warrants.", metavar="N")
+    ] = 1,
 ) -> Output:
     """Check a certificate from scratch, and say what it proves."""
-    verdict = wb.verify(file)
+    verdict = wb.verify(file, work_factor=work_factor)
     return Output(verdict.to_dict, str(verdict), failed=not verdict.valid)
 
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import json
 import math
+from dataclasses import replace
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from workbench.checker import syntax
+from workbench.checker import syntax, work
 from workbench.checker.findings import Findings
 from workbench.checker.game import read_game
 from workbench.checker.verdict import PROVERS
+from workbench.checker.work import Budget, WorkError, spending
 from workbench.errors import UndecidedError
 from workbench.market.document import to_document
 from workbench.market.market import Market, book_of
@@ -35,11 +37,7 @@ def decimal_text(value: Fraction, digits: int, direction: int = 0) -> str:
 
 
 def read_text(text: Any) -> Fraction:
-    return syntax.number(text, "a number")
-
-
-def as_checker_reads(value: Any) -> Any:
-    return syntax.load(json.dumps(value).encode())
+    return Fraction(syntax.number(text, "a number"))
 
 
 class _Filling(Findings):
@@ -57,17 +55,24 @@ class _Filling(Findings):
 
 
 class Drafter:
-    """One market as the checker sees it, and the proofs that have passed so far."""
+    """One market as the checker sees it, and the proofs that have passed so far.
+
+    Work is counted as the checker will count it, for a file no longer than the certificate will be.
+    """
 
     def __init__(self, market: Market) -> None:
         self.market = market
         self.document = to_document(market)
+        data = json.dumps(self.document).encode()
+        self._reading = Budget(len(data), spent=work.BASE // 10)  # the claims need some too
         try:
-            self.game = read_game(as_checker_reads(self.document))
-        except syntax.MalformedError as error:
+            with spending(self._reading):
+                self.game = read_game(syntax.load(data))
+        except (syntax.MalformedError, WorkError) as error:
             raise UndecidedError(f"the market is too large to check: {error}") from None
+        self._reading.items = self.game.size
         self.objection = "no proof was drafted"
-        self._findings: dict[int, tuple[Proof, Findings]] = {}
+        self._findings: dict[int, tuple[Proof, Findings, Budget]] = {}
 
     def bits(self, digits: int) -> int:
         """Enough fixed-point precision for this many digits, however far the money is from 1."""
@@ -78,14 +83,16 @@ class Drafter:
     def attempt(self, draft: Proof, digits: int = 20) -> Proof | None:
         """The finished proof, or None with the reason in `objection`."""
         keys = {"welfare": ["value"], "extreme": []}.get(draft["type"], ["revenue", "liquid_welfare"])
-        findings = _Filling(digits)
+        findings, data = _Filling(digits), json.dumps(draft | dict.fromkeys(keys)).encode()
+        budget = replace(self._reading, length=self._reading.length + len(data))
         try:
-            proof = as_checker_reads(draft | dict.fromkeys(keys))
-            PROVERS[proof["type"]](self.game, proof, findings)
-        except (syntax.RefutedError, syntax.MalformedError) as error:
+            proof = syntax.load(data)
+            with spending(budget):
+                PROVERS[proof["type"]](self.game, proof, findings)
+        except (syntax.RefutedError, syntax.MalformedError, WorkError) as error:
             self.objection = str(error)
             return None
-        self._findings[id(proof)] = proof, findings
+        self._findings[id(proof)] = proof, findings, budget
         return proof
 
     def insist(self, draft: Proof, digits: int = 20) -> Proof:
@@ -94,9 +101,16 @@ class Drafter:
         return proof
 
     def findings(self, proofs: list[Proof]) -> Findings:
-        together = Findings()
-        for _, part in (self._findings[id(proof)] for proof in proofs):
+        """What the proofs show together. In one file they also share one budget of work."""
+        together, total = Findings(), replace(self._reading)
+        for _, part, budget in (self._findings[id(proof)] for proof in proofs):
             together.sentences += part.sentences
             for quantity, bounds in part.known.items():
                 together.learn(quantity, *bounds)
+            total.length += budget.length - self._reading.length
+            total.spent += budget.spent - self._reading.spent
+            total.on_passes += budget.on_passes
+            total.held = max(total.held, budget.held)
+        if total.left < 0:
+            raise UndecidedError("together, the proofs are past the checker's limit on work")
         return together
