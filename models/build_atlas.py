@@ -1,9 +1,10 @@
 """Runs the searches of the atlas, keeps any better record, and rewrites its index and its table in the docs.
 
 python models/build_atlas.py           # search, then index
-python models/build_atlas.py --index   # index only
+python models/build_atlas.py --index   # no search
 """
 
+import itertools
 import json
 import math
 import re
@@ -19,6 +20,7 @@ from workbench.search.starts import papers_market
 ROOT = Path(__file__).parents[1]
 GOALS = ("first-price-poa", "pacing-over-throttling", "second-price-poa", "throttling-over-pacing")
 SIDES = range(2, 9)
+MARGIN = 1e-12  # two certificates for one ratio can differ by their rounding
 
 
 def lower_bound(certificate, goal):
@@ -33,11 +35,29 @@ def search(goal, side, folder):
             [sys.executable, "-m", "workbench", *shlex.split(command), "--out", scratch], check=True
         )
         found = wb.read_certificate(Path(scratch) / "certificate.json")
+    keep_if_better(found, goal, folder, f"workbench {command} --out run")
+
+
+def keep_if_better(found, goal, folder, command):
     kept = folder / "certificate.json"
-    if not kept.exists() or lower_bound(found, goal) > lower_bound(wb.read_certificate(kept), goal):
+    if not kept.exists() or lower_bound(found, goal) > lower_bound(wb.read_certificate(kept), goal) + MARGIN:
         found.save(kept)
         wb.write_market(found.market, folder / "market.json")
-        (folder / "command.txt").write_text(f"workbench {command} --out run\n")
+        (folder / "command.txt").write_text(command + "\n")
+
+
+def share(folders):
+    """Tries each market for every goal and every size that it fits, so that no record beats another."""
+    sources = {}
+    for folder in folders.values():
+        searched = (folder / "command.txt").read_text().splitlines()[0]
+        sources.setdefault(wb.read_market(folder / "market.json"), searched)
+    for (market, searched), goal in itertools.product(sources.items(), GOALS):
+        found = wb.certify_claim(market, goal)
+        command = f"{searched}\nworkbench certify run/market.json --claim {goal} -o certificate.json"
+        for (wanted, side), folder in folders.items():
+            if wanted == goal and max(market.n_buyers, market.n_goods) <= side:
+                keep_if_better(found, goal, folder, command)
 
 
 def rounded_down(value):
@@ -71,4 +91,5 @@ if __name__ == "__main__":
     folders = {(goal, side): ROOT / f"models/atlas/{goal}/{side}x{side}" for goal in GOALS for side in SIDES}
     for (goal, side), folder in folders.items() if "--index" not in sys.argv else ():
         search(goal, side, folder)
+    share(folders)
     index(folders)

@@ -1,0 +1,50 @@
+"""No record of the atlas is beaten by another of its markets."""
+
+import importlib.util
+import shutil
+from pathlib import Path
+
+import pytest
+
+import workbench as wb
+from workbench.market.document import from_document
+from workbench.search.starts import stored_records
+
+ROOT = Path(__file__).parents[1]
+
+
+def ratios(market):
+    best, throttled = wb.optimal_welfare(market).value, wb.solve(market)
+    paced, worst = wb.solve(market, method="pacing"), wb.solve(market, "second", objective="min-welfare")
+    return {
+        "first-price-poa": best / throttled.liquid_welfare,
+        "second-price-poa": best / worst.liquid_welfare,
+        "pacing-over-throttling": paced.revenue / throttled.revenue,
+        "throttling-over-pacing": throttled.revenue / paced.revenue,
+    }
+
+
+def test_each_record_is_the_best_of_the_markets_that_fit():
+    records = stored_records()
+    markets = {from_document(entry["market"]) for entries in records.values() for entry in entries}
+    found = [(max(market.n_buyers, market.n_goods), ratios(market)) for market in markets]
+    for goal, entries in records.items():
+        for entry in entries:
+            best = max(ratio[goal] for side, ratio in found if side <= entry["side"])
+            assert entry["ratio"] == pytest.approx(best, abs=1.001e-6), (goal, entry["side"])
+
+
+def test_the_builder_shares_markets_between_goals_and_sizes(tmp_path):
+    spec = importlib.util.spec_from_file_location("builder", ROOT / "models/build_atlas.py")
+    spec.loader.exec_module(builder := importlib.util.module_from_spec(spec))
+    builder.GOALS = ("first-price-poa", "pacing-over-throttling")
+    folders = {}
+    for goal, side, stored in (
+        ("first-price-poa", 3, 3),
+        *(("pacing-over-throttling", k, 2) for k in (2, 3, 4)),
+    ):
+        source = ROOT / f"models/atlas/{goal}/{stored}x{stored}"
+        folders[goal, side] = shutil.copytree(source, tmp_path / f"{goal}-{side}")
+    builder.share(folders)
+    sizes = [wb.read_certificate(folder / "certificate.json").market.n_buyers for folder in folders.values()]
+    assert sizes == [3, 2, 3, 3]
