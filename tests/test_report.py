@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -189,11 +190,16 @@ def test_the_catalog_is_in_models(name):
 
 def test_reproduce(cli, tmp_path):
     claims = cli("reproduce", "--out", tmp_path, "--json")["claims"]
-    corrected = {claim["name"] for claim in claims if claim["status"] == "corrected"}
-    assert (
-        len(claims) >= 40 and len(corrected) == 8 and not any(claim["status"] == "failed" for claim in claims)
+    status = {claim["name"]: claim["status"] for claim in claims}
+    errors, remarks = (
+        re.findall(r"\*\*`(.*)`\.\*\*", part)
+        for part in (ROOT / "papers/corrections.md").read_text("utf-8").split("## Remarks")
     )
-    assert all(f"**`{name}`.**" in (ROOT / "papers/corrections.md").read_text("utf-8") for name in corrected)
+    corrected = {name for name in status if status[name] != "confirmed"}
+    assert "failed" not in status.values() and remarks.pop() == "second-price-poa-family"
+    assert corrected == {*errors, *remarks} and (len(errors), len(remarks)) == (5, 2)
+    counts = f"recomputes {len(claims)} claims of the paper. It confirms {len(claims) - len(corrected)},"
+    assert counts in (ROOT / "README.md").read_text("utf-8")
     certificates = list((tmp_path / "certificates").glob("*.json"))
     assert len(certificates) > 10 and all(map(wb.verify, certificates))
 

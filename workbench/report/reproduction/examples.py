@@ -94,17 +94,16 @@ def first_price_poa_limit() -> Finding:
     )
 
 
-@claim(CERTIFIED, "the equilibrium has welfare m + ε, and the benchmark 2m − 1")
+@claim(CERTIFIED, "the equilibrium has welfare m + ε, and the price of anarchy is at least (2m − 1)/(m + ε)")
 def second_price_poa_family() -> Finding:
     m, eps = 10, Fraction(1, 100)
     ratio, proof = _ratio("second-price-poa", "second-price-poa", size=m, epsilon=eps)
-    optimum = ratio * (m + eps)
-    mended = proof.liquid_welfare == m + eps and optimum == 2 * m - 1 + eps * (1 - Fraction(1, m))
+    printed = (2 * m - 1) / (m + eps)
     return Finding(
-        f"at m = 10, ε = 0.01 the optimum is {float(optimum)} = 2m − 1 + ε(1 − 1/m)",
-        optimum == 2 * m - 1,
-        mended,
-        proof,
+        f"at m = 10, ε = 0.01 the welfare is {proof.liquid_welfare}, "
+        f"and the ratio {float(ratio):.6f} against {float(printed):.6f}",
+        proof.liquid_welfare == m + eps and ratio >= printed,
+        certificate=proof,
     )
 
 

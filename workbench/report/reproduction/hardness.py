@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from fractions import Fraction
 from itertools import product
+from typing import Any
 
 import numpy as np
 import sympy
 
 from workbench.certificates.certifying import certify
-from workbench.errors import InputError
 from workbench.instances.catalog import example
 from workbench.instances.families import random_graph
 from workbench.instances.sat import reduce_sat
-from workbench.instances.threshold import brouwer_map, reduce_threshold
+from workbench.instances.threshold import ThresholdReduction, brouwer_map, reduce_threshold
 from workbench.market.market import Market, book_of
+from workbench.payments import generic
 from workbench.payments.outcome import evaluate
 from workbench.report.reproduction.registry import (
     CERTIFIED,
@@ -68,22 +69,36 @@ def table_second_price_throttling_complexity() -> Finding:
     return Finding(f"true of {sum(valid)} of {len(valid)} random games", all(valid))
 
 
-@claim(EXACT, "every node has the budget and bid M·|O|")
+def _printed_threshold_market(reduction: ThresholdReduction) -> tuple[list[Any], list[Fraction]]:
+    """Ranked bids and budgets by the paper's formulas. A Market would refuse a budget of zero."""
+    n, edges = len(reduction.nodes), [tuple(map(reduction.nodes.index, edge)) for edge in reduction.edges]
+    sizes = [160 / reduction.delta * sum(source == i for source, _ in edges) for i in range(n)]
+    goods: list[Any] = [[(n + j, 6), (i, 5), (n + i, 4)] for j, i in edges]
+    goods += [[(n + i, size + 1), (i, size)] for i, size in enumerate(sizes)]
+    return goods, [Fraction(1, 2)] * n + [size / 2 for size in sizes]
+
+
+@claim(EXACT, "with budgets M·|O|/2, each equilibrium solves the threshold game, on any graph")
 def threshold_node_with_no_outgoing_edge() -> Finding:
     reduction = reduce_threshold([(1, 2)])
-    try:
-        is_game = bool(
-            reduction.market.with_budgets([*reduction.market.budgets[:3], 160 / reduction.delta * 0])
-        )
-    except InputError:
-        is_game = False
-    valid = reduction.decode(solved(reduction.market, "second")).valid
-    return Finding("that is a budget of 0 where no edge leaves; M·max(|O|, 1) works", is_game, valid)
+    goods, budgets = _printed_threshold_market(reduction)
+    # T(1) and T(2) are at 1, S(2) is anywhere low enough, and S(1) spends her budget.
+    theta = [Fraction(1), Fraction(1), Fraction(1), Fraction(1, 5)]
+    theta[2] = budgets[2] / generic.costs(goods, theta, True)[2]
+    spend = [t * cost for t, cost in zip(theta, generic.costs(goods, theta, True), strict=True)]
+    is_equilibrium = all(s == b or (s < b and t == 1) for t, s, b in zip(theta, spend, budgets, strict=True))
+    failing = reduction.decode(theta).failing if is_equilibrium else ()
+    return Finding(
+        f"on one edge, S(2) has a budget of {budgets[3]}, and an equilibrium fails the game at node "
+        f"{', '.join(failing) or 'none'}; M·max(|O|, 1) works",
+        min(budgets) > 0 and not failing,
+        failing and reduction.decode(solved(reduction.market, "second")).valid,
+    )
 
 
 @claim(SAMPLED, "PPAD membership: the Brouwer map has Lipschitz constant 2·m·n·max B·max b/(min B)²")
 def brouwer_lipschitz_constant() -> Finding:
-    shares = []
+    shares, bounds = [], []
     for market in markets(20):
         book, f = book_of(market), brouwer_map(market, 0.1)
         printed = (
@@ -94,9 +109,17 @@ def brouwer_lipschitz_constant() -> Finding:
             * book.amounts.max()
             / book.budgets.min() ** 2
         )
-        pairs = np.random.default_rng(0).random((20, 2, book.n_buyers))
-        shares += [np.abs(f(a) - f(b)).max() / np.abs(a - b).max() / printed for a, b in pairs]
-    return Finding(f"the steepest of {len(shares)} slopes is {max(shares):.1%} of it", max(shares) <= 1)
+        # Short chords, as long ones average the steep places away.
+        random = np.random.default_rng(0)
+        points = random.uniform(0.001, 0.999, (20, book.n_buyers))
+        moved = points + random.choice([-1e-6, 1e-6], points.shape)
+        shares += [np.abs(f(a) - f(b)).max() / 1e-6 / printed for a, b in zip(points, moved, strict=True)]
+        bounds.append(f.lipschitz / printed)
+    return Finding(
+        f"the steepest of {len(shares)} slopes is {max(shares):.1%} of it, "
+        f"and a bound on all slopes is at most {max(bounds):.1%}",
+        0 < max(shares) <= max(bounds) <= 1,
+    )
 
 
 @claim(
@@ -162,8 +185,10 @@ def table_second_price_throttling_revenue_maximization() -> Finding:
             solved(reduction.market, "second", "throttling", "max-revenue"),
             reduction.target_revenue,
         )
-        agree.append(best.revenue > target - 1e-9 if truth else (best.bound or 0) < target - 0.1)
+        falls_short = best.bound is not None and best.bound < target - 0.1
+        agree.append(best.revenue > target - 1e-9 if truth else falls_short)
         satisfiable += truth
     return Finding(
-        f"true of {sum(agree)} of {len(agree)} formulas, {satisfiable} of them satisfiable", all(agree)
+        f"true of {sum(agree)} of {len(agree)} formulas, {satisfiable} of them satisfiable",
+        all(agree) and 0 < satisfiable < len(agree),
     )

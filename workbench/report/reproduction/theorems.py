@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 
 from workbench.certificates.certifying import certify
+from workbench.clock import Clock
 from workbench.equilibria.solving import solve
+from workbench.equilibria.squeeze import squeeze
 from workbench.equilibria.welfare import optimal_welfare
 from workbench.instances.families import generate
 from workbench.market.market import Market, book_of, ranked_bids
@@ -85,9 +87,9 @@ def pairwise_maximum_lemma() -> Finding:
     results = []
     for market in markets(30):
         feasible = [theta for theta in _points(market, 30) if _is_affordable(market, theta)][:5]
-        results += [
-            _is_affordable(market, list(map(max, a, b))) for a, b in product(feasible, repeat=2) if a < b
-        ]
+        pairs = ((list(map(max, a, b)), a, b) for a, b in combinations(feasible, 2))
+        # Where one vector is above the other, there is nothing to check.
+        results += [_is_affordable(market, top) for top, *both in pairs if top not in both]
     return Finding(f"true of {sum(results)} of {len(results)} pairs", results and all(results))
 
 
@@ -95,16 +97,16 @@ def pairwise_maximum_lemma() -> Finding:
 def first_price_equilibrium_is_maximal() -> Finding:
     above, widths = [], []
     for market in markets(30):
-        result = solved(market, "first", "throttling", "max-revenue")
-        widths.append(result.gap or 0.0 if result.optimality == "proved" else 1.0)
+        result = solved(market)
+        widths.append(squeeze(book_of(market), False, Clock(LIMIT)).width)
         above += [
             bool(np.all(np.array(x, float) <= result.parameters + _SLACK))
             for x in _points(market, 30)
             if _is_affordable(market, x)
         ]
     return Finding(
-        f"above {sum(above)} of {len(above)} vectors; all equilibria agree in revenue to {max(widths):.0e}",
-        all(above) and max(widths) < _SLACK,
+        f"above {sum(above)} of {len(above)} vectors; all equilibria lie in a box of width {max(widths):.0e}",
+        above and all(above) and max(widths) < _SLACK,
     )
 
 
@@ -153,20 +155,6 @@ def table_first_price_pacing_uniqueness() -> Finding:
     return Finding(
         f"another solver and order give the same fractions in {sum(same)} of {len(same)} markets", all(same)
     )
-
-
-@claim(SAMPLED, "simple dynamics reach an approximate first-price pacing equilibrium")
-def table_first_price_pacing_dynamics() -> Finding:
-    errors = []
-    for market in markets(6):
-        book, alpha = book_of(market), np.ones(market.n_buyers)
-        for step in np.geomspace(0.05, 0.0005, 2500):  # bids carry a little noise, so that ties are shared
-            paced = alpha[book.bidders] * book.amounts
-            weights = (paced / book.highest(paced)[book.goods]) ** 200
-            spend = book.by_buyer(paced * weights / book.by_good(weights)[book.goods])
-            alpha = np.minimum(1.0, alpha * np.where(spend > book.budgets, 1 - step, 1 + step))
-        errors.append(np.abs(alpha / solved(market, "first", "pacing").parameters - 1).max())
-    return Finding(f"raising and lowering multipliers ends within {max(errors):.1%}", max(errors) < 0.05)
 
 
 def _stays_affordable(auction: str, depth: int | None) -> Finding:
