@@ -231,6 +231,17 @@ def test_empty_goods_cost_the_checker_nothing():
         assert wb.verify(document(market, box(64, 1, 1), exact([1]), pacing, welfare([1]) | sold, tree))
 
 
+@pytest.mark.parametrize(
+    ("side", "reason"), [([1, 1], None), ([0, 0.5], "at buyer '30000'"), ([1, 2], "inside")]
+)
+def test_idle_buyers_share_their_numbers_but_each_is_checked(side, reason):
+    n = 30_000
+    market = {"bids": {"shape": [n, 1], "buyer": [0], "good": [0], "bid": [1]}, "budgets": [1] * n}
+    with peak_below(400 * n):
+        found = wb.verify(document(market, box(64, 1) | {"box": [[1, 1]] * (n - 1) + [side]}))
+    assert reason in found.reason if reason else found.valid
+
+
 def scattered(market, n, m, **options):
     """The same bids among many idle buyers and goods, and where the buyers went."""
     buyers, goods = (

@@ -50,8 +50,12 @@ class Scaled:
         make_room(game.size, bits, "the precision")
         self.one = 1 << bits
         self.goods = [[(i, *outward(bid, self.one)) for i, bid in good] for good in game.goods.values()]
-        self.budgets = [None if budget is None else outward(budget, self.one) for budget in game.budgets]
-        money = [self.one, *(good[0][2] for good in self.goods), *(pair[1] for pair in self.budgets if pair)]
+        distinct = {
+            id(budget): budget for budget in game.budgets if budget is not None
+        }  # many buyers can share one
+        rounded = {key: outward(budget, self.one) for key, budget in distinct.items()}
+        self.budgets = [rounded.get(id(budget)) for budget in game.budgets]
+        money = [self.one, *(good[0][2] for good in self.goods), *(pair[1] for pair in rounded.values())]
         self.width = max(x.bit_length() for x in money)
 
     def pay_products(self, count: int, task: str) -> None:
@@ -74,6 +78,10 @@ class Scaled:
     def exact(self, pair: Pair) -> Range:
         shift = _trailing_zeros(pair[0] | pair[1] | self.one)
         return ratio(pair[0] >> shift, self.one >> shift), ratio(pair[1] >> shift, self.one >> shift)
+
+    def exact_sides(self, box: Box) -> list[Range]:
+        distinct = {side: self.exact(side) for side in dict.fromkeys(box)}
+        return [distinct[side] for side in box]
 
     def prices(self, good: list[tuple[int, int, int]], box: Box, second: bool) -> list[Pair]:
         """Bounds on what each bid pays when it wins."""

@@ -1,5 +1,7 @@
 """Proofs about throttling equilibria: exact, enclosure, approximate, and a box that holds them all."""
 
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 from workbench.checker.algebraic import bids_by_buyer, check_exact, exact_cost
@@ -28,19 +30,23 @@ def is_second(proof: dict[str, Any]) -> bool:
 
 
 def _read_box(game: Game, proof: dict[str, Any]) -> list[Range]:
-    listed = array(proof["box"], '"box"', len(game.budgets))
-    sides = [interval(side, f"the side of {game.buyer(i)}") for i, side in enumerate(listed)]
-    for i, (low, high) in enumerate(sides):
-        require(low >= 0 and high <= 1, f"the side of {game.buyer(i)} is not inside [0, 1]")
+    sides: list[Range] = []
+    for i, entry in enumerate(listed := array(proof["box"], '"box"', len(game.budgets))):
+        if i and entry == listed[i - 1] and bool not in map(type, entry):
+            sides.append(sides[-1])  # buyers with no bids can repeat one side millions of times
+            continue
+        sides.append(side := interval(entry, f"the side of {game.buyer(i)}"))
+        require(side[0] >= 0 and side[1] <= 1, f"the side of {game.buyer(i)} is not inside [0, 1]")
     return sides
 
 
 def _width(sides: list[Range]) -> str:
-    return spoken(max(high - low for low, high in sides), upward=True)
+    return spoken(max(high - low for (low, high), _ in groupby(sides)), upward=True)
 
 
 def _require_inside(game: Game, inner: list[Range], outer: list[Range], failure: str) -> None:
-    for i, ((a, b), (low, high)) in enumerate(zip(inner, outer, strict=True)):
+    for ((a, b), (low, high)), run in groupby(enumerate(zip(inner, outer, strict=True)), itemgetter(1)):
+        i = next(run)[0]
         require(low <= a and b <= high, f"{failure} at {game.buyer(i)}")
 
 
@@ -82,7 +88,7 @@ def prove_enclosure(game: Game, proof: dict[str, Any], findings: Findings) -> No
     else:
         # Best responses map the box into itself, so it holds a fixed point. In first price they are
         # increasing, and this is the bracket low ≤ f(low), f(high) ≤ high.
-        image = [scaled.exact(side) for side in scaled.responses(box, second)]
+        image = scaled.exact_sides(scaled.responses(box, second))
         _require_inside(game, image, sides, "the best response leaves the box")
     revenue, welfare, values = findings.values(proof, scaled.total(box, second), scaled.total(box, False))
     findings.learn_equilibrium(second, revenue, welfare)
@@ -144,9 +150,7 @@ def prove_box(game: Game, proof: dict[str, Any], findings: Findings) -> None:
     record(proof, "a box proof", f"{_VALUES} passes box")
     scaled, sides = Scaled(game, proof["bits"]), _read_box(game, proof)
     box = squeezed(scaled, proof["passes"])
-    _require_inside(
-        game, [scaled.exact(side) for side in box], sides, "the squeeze does not reach the stated box"
-    )
+    _require_inside(game, scaled.exact_sides(box), sides, "the squeeze does not reach the stated box")
     revenue, welfare, values = findings.values(proof, scaled.total(box, True), scaled.total(box, False))
     findings.learn_equilibrium(True, revenue, welfare, every=True)
     findings.sentences.append(
