@@ -1,9 +1,14 @@
 import numpy as np
 import pytest
 import sympy
+from flint import fmpq
 from markets import CONTINUUM, ODD, assert_throttling, planted, sampled_equilibria
 
 import workbench as wb
+from workbench.clock import Clock
+from workbench.equilibria.exact import loci
+from workbench.equilibria.exact.curves import Curve
+from workbench.equilibria.exact.plane import PLANE, X, Y
 
 
 def holds(box, theta):
@@ -48,7 +53,7 @@ def test_odd_markets(market):
     )
 
 
-@pytest.mark.parametrize("seed", [s for s in range(160) if s != 67])  # that one is not decided
+@pytest.mark.parametrize("seed", range(160))
 def test_no_equilibrium_is_missed_or_listed_twice(seed):
     market, theta = planted(seed)
     result = wb.enumerate_equilibria(market)
@@ -71,12 +76,61 @@ def test_no_equilibrium_is_missed_or_listed_twice(seed):
         assert (component.dimension > 0) == (np.ptp(component.box, axis=1).max() > 1e-9)
 
 
-def test_what_is_not_proved_is_left_undecided(cli, tmp_path):
-    # Its curve of equilibria has no rational parametrization in one coordinate.
-    market = wb.Market([[1, 3, 0, 3], [0, 1, 0, 2], [0, 3, 2, 1]], ["17/16", "3/16", "3/16"])
+@pytest.mark.parametrize(
+    "market",
+    [
+        wb.Market([[1, 3, 0, 3], [0, 1, 0, 2], [0, 3, 2, 1]], ["17/16", "3/16", "3/16"]),
+        wb.Market([[1, 1], [3, 3], [1, 3]], ["1/6", "5/2", "1/6"]),
+        wb.Market([[2, 2, 2], [0, 2, 1], [1, 1, 2]], ["39/10", "1/15", "1/15"]),
+    ],
+)
+def test_curves_that_are_not_rational_in_one_parameter(market):
     result = wb.enumerate_equilibria(market)
+    (component,) = result.components
+    assert result.complete and component.dimension == 1
+    assert_throttling(component.equilibrium)
+    points = np.array(sampled_equilibria(market, 150))
+    assert all(holds(component.box, x) for x in points)
+    np.testing.assert_allclose(component.box, np.column_stack([points.min(0), points.max(0)]), atol=0.02)
+    for point in points[:5]:
+        values = dict(zip(sympy.symbols("theta1:4"), point, strict=True))
+        for left, right in (text.split(" = ") for text in component.equations if " = " in text):
+            assert abs(sympy.sympify(f"{left} - ({right})").subs(values)) < 1e-9
+
+
+def cut_up(equation, wanted):
+    """The connected sets of the wanted points of a plane curve."""
+    one = PLANE.constant(1)
+    marks, curve = list(wanted), Curve((0, 1), equation, [(X, one), (Y, one)])
+    return loci._connected(list(curve.cut(marks, lambda p: all(p.sign(f) >= 0 for f in marks), Clock())))
+
+
+U, V = 4 * X - 2, 4 * Y - 2
+
+
+@pytest.mark.parametrize(
+    ("equation", "wanted", "dimensions"),
+    [
+        (U**2 + V**2 - 1, [], [1]),
+        (U**2 + V**2 - 1, [4 * U**2 - 1], [1, 1]),
+        (U**2 + V**2 - 1, [4 * V**2 - 1], [1, 1]),
+        (U**2 + V**2 - 1, [V**2 - 1], [0, 0]),  # it only touches what is wanted
+        (V**2 - U**2 * (U + 1), [1 - U], [1]),  # a node
+        (V**2 - U**2 * (2 * U - 1), [1 - U], [0, 1]),  # an isolated point
+        (V**2 - U**3 + U, [5 - 4 * U], [1, 1]),  # an oval and a branch
+        (V**2 - U**2 * (U + 1) + fmpq(1, 10**40), [1 - U], [1, 1]),  # the node, opened by a hair
+        (V**2 - U**2 * (U + 1) - fmpq(1, 10**40), [1 - U], [1]),
+    ],
+)
+def test_known_plane_curves_fall_into_the_right_pieces(equation, wanted, dimensions):
+    assert sorted(int(bool(locus.segments)) for locus in cut_up(equation, wanted)) == dimensions
+
+
+def test_what_is_not_proved_is_left_undecided(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(loci, "MOST_UNKNOWNS", 1)
+    result = wb.enumerate_equilibria(CONTINUUM)
     assert not result.complete and [(c.dimension, c.proved) for c in result.components] == [(1, False)]
-    assert all(any(holds(box, x) for box in result.undecided) for x in sampled_equilibria(market))
+    assert all(any(holds(box, x) for box in result.undecided) for x in sampled_equilibria(CONTINUUM))
     wb.write_market(wb.generate("threshold", size=80), tmp_path / "m.json")
     cut_short = cli("equilibria", tmp_path / "m.json", "--time-limit", 1, "--json", code=1)
     assert not cut_short["complete"] and cut_short["undecided"]

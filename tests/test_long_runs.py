@@ -121,10 +121,10 @@ def blas_threads():
 
 def test_threads_get_the_same_answers_and_leave_the_process_as_it_was():
     expected = [everything(seed) for seed in range(4)]
-    before = blas_threads(), sys.stdout
+    before = blas_threads(), list(warnings.filters), sys.stdout
     with ThreadPoolExecutor(4) as threads:
         np.testing.assert_allclose(list(threads.map(everything, range(4))), expected, rtol=1e-6)
-    assert (blas_threads(), sys.stdout) == before
+    assert (blas_threads(), list(warnings.filters), sys.stdout) == before
 
 
 @pytest.mark.parametrize("block", [one_thread, no_warnings])

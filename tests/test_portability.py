@@ -25,6 +25,7 @@ def test_results_pickle(tmp_path):
         extreme,
         certificate,
         wb.verify(certificate),
+        wb.analyze(CONTINUUM),
         wb.optimal_welfare(CONTINUUM),
         wb.solve(CONTINUUM, "second", "pacing"),
         wb.solve(CONTINUUM, algorithm="dynamics", delta=0.1),
@@ -38,7 +39,8 @@ def test_results_pickle(tmp_path):
     ]
     for result in results:
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
-    assert wb.verify(wb.certify(pickle.loads(pickle.dumps(extreme))))
+    copy = pickle.loads(pickle.dumps(extreme))
+    assert wb.verify(wb.certify(copy)) and not copy.parameters.flags.writeable
 
 
 @pytest.mark.parametrize("build", [wb.throttling_model, wb.second_price_pacing_model])

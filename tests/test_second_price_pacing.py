@@ -1,11 +1,15 @@
 import itertools
+import json
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from markets import ODD, arrays, assert_pacing, lognormal, small_market
 from scipy.optimize import linprog
+from truth import assert_pacing_proof
 
 import workbench as wb
+from workbench.equilibria import second_price_pacing
 
 LECTURE = wb.Market([[100, 1, 99, 100], [1, 100, 99, 0], [0, 0, 0, 100]], [1, 1, 100])
 
@@ -99,3 +103,45 @@ def test_adwords(data):
     result = wb.solve(market, "second", "pacing")
     assert_pacing(result)
     assert wb.verify(wb.certify(result, exact=True))
+
+
+@pytest.mark.parametrize(
+    ("bids", "budgets", "revenue"),
+    [
+        ([["1"], ["0.99999"]], ["1/3", "inf"], "0.99999"),
+        ([[0.30000000000000004], [0.3]], [0.1, 1], "0.3"),
+        ([[0, 3e10, 4], [5, 1e10, 3], [2, 2e10, 0]], ["19/18", "5000000000/3", "1/36"], "20000000013/12"),
+    ],
+)
+def test_near_ties_and_a_huge_good(bids, budgets, revenue):
+    result = wb.solve(wb.Market(bids, budgets), "second", "pacing")
+    assert_pacing(result)
+    assert wb.certify(result).revenue == Fraction(revenue)
+
+
+def nearly_tied(seed, n, m):
+    random = np.random.default_rng(seed)
+    hairs = random.integers(-1, 2, (n, m)) * 10.0 ** -random.integers(3, 16, (n, m))
+    bids = random.integers(0, 4, (n, m)) * (1 + hairs) * 10.0 ** random.choice([0, 0, 0, 9], m)
+    return wb.Market(bids, np.where(random.random(n) < 0.2, np.inf, random.integers(1, 9, n) / 4))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_pivoting_is_exact_whatever_the_ties(seed):
+    market = nearly_tied(seed, 2 + seed % 4, 1 + seed % 5)
+    proof = json.loads(wb.certify(wb.solve(market, "second", "pacing", seed=seed)).to_json())["proofs"][0]
+    assert_pacing_proof(market, proof)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_pivoting_takes_over_where_continuation_is_lost(monkeypatch, seed):
+    monkeypatch.setattr(second_price_pacing, "smoothed_equilibria", lambda *_, **__: ())
+    market = nearly_tied(seed, 7, 8)
+    assert market.n_bids > 30
+    assert wb.verify(wb.certify(wb.solve(market, "second", "pacing")))
+
+
+def test_continuation_survives_being_thrown_off(monkeypatch):
+    monkeypatch.setattr(second_price_pacing, "_PIVOT_FIRST_BIDS", 0)
+    result = wb.solve(wb.Market([["1"], ["0.99999"]], ["1/3", "inf"]), "second", "pacing")
+    assert result.parameters.tolist() == [0.99999, 1]

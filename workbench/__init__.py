@@ -18,12 +18,15 @@ if TYPE_CHECKING:
     from workbench.equilibria.enumeration.listing import Component as Component
     from workbench.equilibria.enumeration.listing import EquilibriumSet as EquilibriumSet
     from workbench.equilibria.enumeration.listing import enumerate_equilibria as enumerate_equilibria
+    from workbench.equilibria.outcome import Outcome as Outcome
+    from workbench.equilibria.outcome import evaluate as evaluate
     from workbench.equilibria.results import Dynamics as Dynamics
     from workbench.equilibria.results import Equilibrium as Equilibrium
     from workbench.equilibria.results import OptimalWelfare as OptimalWelfare
     from workbench.equilibria.simulation import Simulation as Simulation
     from workbench.equilibria.simulation import simulate as simulate
     from workbench.equilibria.solving import solve as solve
+    from workbench.equilibria.violations import Violation as Violation
     from workbench.equilibria.welfare import optimal_welfare as optimal_welfare
     from workbench.errors import InputError as InputError
     from workbench.errors import RefutedError as RefutedError
@@ -42,9 +45,6 @@ if TYPE_CHECKING:
     from workbench.market.files.reading import read_market as read_market
     from workbench.market.files.writing import write_market as write_market
     from workbench.market.market import Market as Market
-    from workbench.payments.outcome import Outcome as Outcome
-    from workbench.payments.outcome import Violation as Violation
-    from workbench.payments.outcome import evaluate as evaluate
     from workbench.programs.convex import pacing_program as pacing_program
     from workbench.programs.convex import welfare_program as welfare_program
     from workbench.programs.second_price_pacing import second_price_pacing_model as second_price_pacing_model
@@ -73,7 +73,8 @@ _MODULES = {
     "market.market": ("Market",),
     "market.files.reading": ("read_market",),
     "market.files.writing": ("write_market",),
-    "payments.outcome": ("Outcome", "Violation", "evaluate"),
+    "equilibria.outcome": ("Outcome", "evaluate"),
+    "equilibria.violations": ("Violation",),
     "programs.convex": ("pacing_program", "welfare_program"),
     "programs.throttling": ("throttling_model",),
     "equilibria.results": ("Dynamics", "Equilibrium", "OptimalWelfare"),

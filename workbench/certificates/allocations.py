@@ -11,10 +11,10 @@ import numpy as np
 
 from workbench.certificates.simplex import exact_welfare
 from workbench.clock import Clock
-from workbench.equilibria.exact.algebraic import auction_name
 from workbench.equilibria.exact.drafting import Drafter, Proof, exact_text
 from workbench.equilibria.exact.linear import Equation, solve_near
 from workbench.equilibria.exact.refining import simplest_near
+from workbench.equilibria.exact.written import auction_name
 from workbench.equilibria.first_price_pacing import Pacing
 from workbench.equilibria.results import OptimalWelfare
 from workbench.market.market import Market, book_of, exact_amounts

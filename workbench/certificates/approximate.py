@@ -4,21 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
 from workbench.clock import Clock
-from workbench.equilibria.exact.algebraic import auction_name
+from workbench.equilibria.conditioning import is_well_conditioned
+from workbench.equilibria.exact.algebraic import exact_proof, simple_fractions
 from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
-from workbench.equilibria.exact.refining import Refiner, to_fraction
+from workbench.equilibria.exact.refining import Refiner, is_beside, to_fraction
+from workbench.equilibria.exact.roots import parameter_near
+from workbench.equilibria.exact.written import auction_name
 from workbench.equilibria.iteration import TOLERANCE
-from workbench.equilibria.throttling import find_equilibrium, settle
+from workbench.equilibria.newton import log_jacobian
+from workbench.equilibria.throttling import settle
 from workbench.errors import UndecidedError
-from workbench.market.market import book_of
+from workbench.market.book import Book
+from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
 from workbench.payments import floats
+from workbench.payments.derivatives import is_small
+from workbench.programs.solvers import solve_linear
+
+_SPARE = Fraction(1, 10**9)  # of each budget, at most
 
 
 def _digits(delta: Fraction) -> int:
@@ -35,43 +45,77 @@ def approximate_draft(drafter: Drafter, parameters: list[str], second: bool, del
 
 
 def approximate_proof(drafter: Drafter, theta: Floats, second: bool, delta: Fraction, clock: Clock) -> Proof:
+    """For parameters beside θ."""
     for parameters in _proposals(drafter, theta, second, delta, clock):
         if proof := drafter.attempt(approximate_draft(drafter, parameters, second, delta)):
             return proof
-    from workbench.equilibria.exact.algebraic import exact_proof
-
-    exact = exact_proof(drafter, theta, second, clock, max_degree=2)  # a rational double root, say
-    if exact["fields"]:
-        raise UndecidedError("rational parameters do not reach this δ, because the Jacobian is singular")
-    return drafter.insist(approximate_draft(drafter, exact["parameters"], second, delta))
+    raise UndecidedError("no rational parameters beside these reach this δ, because the Jacobian is singular")
 
 
 def _proposals(
     drafter: Drafter, theta: Floats, second: bool, delta: Fraction, clock: Clock
 ) -> Iterator[list[str]]:
-    """Equilibria for slightly smaller budgets, which leave room for rounding on both sides."""
-    book = book_of(drafter.market)
+    market, book = drafter.market, book_of(drafter.market)
     cost = floats.costs(book, theta, second)
     if np.all(theta * cost <= (1 - TOLERANCE) * book.budgets) and floats.residual(book, theta, cost) <= delta:
         yield list(map(repr, theta.tolist()))  # the end of the dynamics is certified as it is
-    spare = min(delta / 2, Fraction(1, 10**9))
+    if not is_small(book):
+        yield from _for_smaller_budgets(market, theta, second, delta, clock)
+        return
+    yield from (list(map(exact_text, guess)) for guess in simple_fractions(market, theta, second))
+    if is_well_conditioned(book, theta, second):
+        yield from _for_smaller_budgets(market, theta, second, delta, clock)
+    direction = _saving_direction(book, theta, second, clock)
+    yield _moved(list(map(Fraction, theta.tolist())), direction, min(delta, _SPARE))
+    with suppress(UndecidedError):
+        exact = exact_proof(drafter, theta, second, clock)["parameters"]
+        if not any(isinstance(entry, dict) for entry in exact):
+            yield exact
+        centre = [parameter_near(entry, _digits(delta) + 40) for entry in exact]
+        yield _moved(centre, direction, min(delta, _SPARE))
+
+
+def _for_smaller_budgets(
+    market: Market, theta: Floats, second: bool, delta: Fraction, clock: Clock
+) -> Iterator[list[str]]:
+    """Their equilibrium leaves room for rounding on both sides."""
+    book, spare = book_of(market), min(delta / 2, _SPARE)
     tighter = replace(book, budgets=book.budgets * float(1 - spare))
-    for start in (theta, theta * 0.999, None):
-        found, error = (
-            (find_equilibrium(tighter, second, clock), 0.0)
-            if start is None
-            else settle(tighter, start, second, clock)
-        )
-        if error > TOLERANCE:
+    for start in (theta, theta * 0.999):
+        found, error = settle(tighter, start, second, clock)
+        if error > TOLERANCE or not is_beside(found, theta):
             continue
         if spare > 10 * TOLERANCE:
             yield list(map(repr, found.tolist()))
         digits = _digits(spare) + 20
         try:
-            refined = Refiner(drafter.market, found, second, clock, spare=spare).parameters(
-                math.ceil(3.33 * digits)
-            )
+            refined = Refiner(market, found, second, clock, spare=spare).parameters(math.ceil(3.33 * digits))
         except UndecidedError:
             clock.check("refining the equilibrium")
         else:
             yield [decimal_text(min(to_fraction(x), Fraction(1)), digits) for x in refined]
+    yield _moved(list(map(Fraction, theta.tolist())), None, spare)
+
+
+def _saving_direction(book: Book, theta: Floats, second: bool, clock: Clock) -> Floats | None:
+    """A change of log θ, at most 1 in size, that lowers every spend that is at its budget."""
+    cost = floats.costs(book, theta, second)
+    binding = theta * cost > (1 - 1e-6) * book.budgets
+    slopes = log_jacobian(book, theta, cost, binding, second)[:, binding]
+    for lowest in (0.0, None):  # if possible, whoever is at 1 stays there
+        bounds = [(None, None) if x < 1 - 1e-6 else (lowest, 0.0) for x in theta[binding]]
+        if (
+            binding.any()
+            and (found := solve_linear(None, None, slopes, -np.ones(len(slopes)), bounds, clock)) is not None
+        ):
+            direction = np.zeros(len(theta))
+            direction[binding] = found / max(np.abs(found).max(), np.abs(slopes @ found).max())
+            return direction
+    return None
+
+
+def _moved(centre: list[Fraction], direction: Floats | None, delta: Fraction) -> list[str]:
+    """With no direction, all who are below 1 go down alike."""
+    steps = [-Fraction(x < 1) for x in centre] if direction is None else map(Fraction, direction.tolist())
+    digits = _digits(delta) + 20
+    return [decimal_text(x * (1 + delta / 4 * step), digits) for x, step in zip(centre, steps, strict=True)]

@@ -14,17 +14,21 @@ from workbench.certificates.certificate import Certificate
 from workbench.certificates.claims import CLAIMS, Dossier
 from workbench.certificates.proving import Prover, Strength
 from workbench.clock import Clock
-from workbench.equilibria.exact.algebraic import rational_draft
+from workbench.equilibria.anchoring import anchored
 from workbench.equilibria.exact.drafting import exact_text
 from workbench.equilibria.exact.flows import allocate
+from workbench.equilibria.exact.given import GivenParameters
+from workbench.equilibria.exact.written import ExactDraft
 from workbench.equilibria.first_price_pacing import Pacing
 from workbench.equilibria.iteration import TOLERANCE
 from workbench.equilibria.newton import polish
+from workbench.equilibria.outcome import evaluate, read_parameters
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.solving import METHODS
+from workbench.equilibria.violations import violations_of
 from workbench.errors import InputError, RefutedError, UndecidedError
 from workbench.market.market import Market, book_of
-from workbench.payments.outcome import AUCTIONS, choose, evaluate, read_parameters, require_market
+from workbench.market.options import AUCTIONS, choose, require_market
 
 
 def certify(
@@ -120,21 +124,24 @@ def certify_candidate(
         )
 
     if rational and not digits:
-        draft = rational_draft(theta, second, prover.bits(20))
+        draft = ExactDraft.rational(theta).proof(prover, second)
         if strength.delta:
             draft = approximate_draft(prover, list(map(exact_text, theta)), second, strength.delta)
         if proof := prover.attempt(draft):
             return prover.certificate([proof])
-    rounded = np.array(theta, float)
+    given = None if rational else GivenParameters.of(market, theta, clock)
+    if given and not (digits or strength.delta) and not violations_of(market, given, second):
+        return prover.certificate([prover.insist(given.draft(second, clock).proof(prover, second))])
+    rounded = given.floats if given else np.array(theta, float)
     found, error = polish(book_of(market), rounded, second, clock)
-    distance = np.abs(found - rounded).max() if error <= TOLERANCE else np.inf
-    # Irrational parameters are judged exactly too; only their proof starts from floats.
-    must_hold = strength.delta or exact
-    if distance > (1e-3 if digits else 1e-9) or must_hold:
+    sure = anchored(market, found, second, clock) if error <= TOLERANCE else None
+    distance = np.inf if sure is None else np.abs(sure - rounded).max()
+    if sure is None or distance > (1e-3 if digits else 1e-9) or strength.delta or exact:
         if violations := evaluate(market, theta, auction).violations(strength.delta or 0):
             hint = "; a true equilibrium is close by, which --digits N encloses" if distance < 1e-3 else ""
             more = f" ({len(violations):,} buyers fail in all)" if len(violations) > 1 else ""
             raise RefutedError(f"{violations[0].condition}: {violations[0].message}{more}{hint}", violations)
         if rational and not digits:
             raise UndecidedError(f"the parameters meet the conditions, but {prover.objection}")
-    return prover.certificate([prover.throttling(found, second, strength, clock)], digits=digits)
+        sure = rounded
+    return prover.certificate([prover.throttling(sure, second, strength, clock)], digits=digits)

@@ -17,17 +17,19 @@ from workbench.checker.boxes import Scaled
 from workbench.checker.throttling import squeezed
 from workbench.checker.verdict import FORMAT, VERSION
 from workbench.clock import Clock
+from workbench.equilibria.anchoring import anchored
 from workbench.equilibria.exact.algebraic import exact_proof
 from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
 from workbench.equilibria.exact.enclosing import QUICK_BIDS, enclosure_proof, existence_proof
+from workbench.equilibria.iteration import TOLERANCE
 from workbench.equilibria.pacing import exact_pacing
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.squeeze import squeeze
-from workbench.equilibria.throttling import find_equilibrium
+from workbench.equilibria.throttling import find_equilibrium, settle
 from workbench.errors import InputError, UndecidedError
 from workbench.market.market import book_of
 from workbench.market.numbers import Floats, from_float
-from workbench.payments.outcome import read_delta
+from workbench.market.options import read_delta
 
 MAX_DIGITS = 20_000
 
@@ -58,8 +60,11 @@ class Prover(Drafter):
             return pacing_proof(self, exact_pacing(result, clock), second)
         if result.dynamics and strength == Strength():
             strength = Strength(delta=Fraction(from_float(result.dynamics.delta)))
-        elif result.dynamics and strength.delta is None:
-            theta = find_equilibrium(book_of(self.market), second, clock)
+        elif result.dynamics and (strength.delta or 0) < from_float(result.dynamics.delta):
+            # More is asked than the dynamics reached, so they are taken to their end.
+            theta, error = settle(book_of(self.market), theta, second, clock)
+            theta = theta if error <= TOLERANCE else find_equilibrium(book_of(self.market), second, clock)
+            theta = theta if (sure := anchored(self.market, theta, second, clock)) is None else sure
         return self.throttling(theta, second, strength, clock)
 
     def throttling(self, theta: Floats, second: bool, strength: Strength, clock: Clock) -> Proof:

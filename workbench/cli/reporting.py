@@ -67,7 +67,7 @@ def plot(
     from matplotlib.figure import Figure
 
     from workbench.market.atomic import replacing
-    from workbench.payments.outcome import choose
+    from workbench.market.options import choose
 
     choose("the kind of plot", kind, _PLOTS)
     choose("the picture's suffix", Path(output).suffix.lower(), _PICTURES)
@@ -125,7 +125,7 @@ def export(
     time_limit: TimeLimit = None,
 ) -> Output:
     """Write LaTeX, CSV, a market file or a solver's model."""
-    from workbench.payments.outcome import choose
+    from workbench.market.options import choose
     from workbench.report.exporting import MODEL_SUFFIXES
 
     choose("what to export", what, _EXPORTS)

@@ -32,7 +32,7 @@ class BranchAndBound:
     ) -> None:
         """Unless `explore`, θ stays the best equilibrium and only the bound moves."""
         self.book, self.objective, self._explore = book, objective, explore
-        self.theta, self.score = theta, objective.sign * objective_value(book, theta, objective)
+        self.adopt(theta)
         self._pruner = Pruner(book, self._is_useless)
         self._root = Cell(box.low.copy(), box.high.copy())
         self._closed = -math.inf  # the best score that a closed box allows
@@ -59,6 +59,13 @@ class BranchAndBound:
         return Box(
             np.min([self.theta, *(c.low for c in cells)], axis=0),
             np.max([self.theta, *(c.high for c in cells)], axis=0),
+        )
+
+    def adopt(self, theta: Floats) -> None:
+        """Takes θ as the best equilibrium, also if it is worse. The bound stays true."""
+        self.theta, self.score = (
+            theta,
+            self.objective.sign * objective_value(self.book, theta, self.objective),
         )
 
     def offer(self, rough: Floats, clock: Clock) -> None:

@@ -9,11 +9,11 @@ from scipy import linalg
 
 from workbench.clock import Clock
 from workbench.equilibria.iteration import TOLERANCE
-from workbench.equilibria.newton import is_small, log_jacobian, polish
+from workbench.equilibria.newton import log_jacobian, polish
 from workbench.market.book import Book
 from workbench.market.numbers import Floats
 from workbench.payments import floats
-from workbench.payments.derivatives import cost_jacobian
+from workbench.payments.derivatives import cost_jacobian, is_small
 from workbench.programs.objectives import Objective
 
 _NEAR = 1e-6

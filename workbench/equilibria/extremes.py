@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import Clock, announce
+from workbench.equilibria.anchoring import anchored
 from workbench.equilibria.blas import one_thread
 from workbench.equilibria.branching import AIM, BranchAndBound
 from workbench.equilibria.climbing import objective_value
-from workbench.equilibria.parts import Part, groups, linked_goods, part_of
+from workbench.equilibria.parts import FEW_UNKNOWNS, Part, groups, linked_goods, market_of, part_of
 from workbench.equilibria.results import CLOSED, relative_gap
 from workbench.equilibria.squeeze import Box, squeeze, value_range
 from workbench.equilibria.throttling import find_equilibrium
@@ -25,6 +26,8 @@ from workbench.payments.bounds import ULP, cost_bounds, rounding_slack
 from workbench.programs.objectives import Objective
 
 _QUICK_WITNESS = 100  # buyers; for more, checking an enclosure takes seconds
+_PINNED = 1e-7
+_BEFORE_LISTING = 1.0  # seconds of branching for a few buyers; only the branching can be certified
 _SOLVER_BIDS = 20_000  # a larger model takes longer to build than a time limit allows
 
 
@@ -59,6 +62,7 @@ class Extreme:
     theta: Floats
     bound: float
     optimality: str
+    is_anchored: bool  # an exact equilibrium is beside θ
     tree: Tree | None = None
 
 
@@ -73,10 +77,17 @@ def extreme_equilibrium(
     bound, gap = upper if objective.maximize else lower, relative_gap(min(lower, value), max(upper, value))
     if gap <= AIM or not second or clock.expired:
         # Some equilibrium exists, so bounds that meet from both sides need no witness.
-        return Extreme(theta, bound, "proved" if gap <= CLOSED else "bounded")
+        sure = theta if _is_pinned(box, theta) else anchored(market, theta, second, clock)
+        optimality = "proved" if gap <= CLOSED else "bounded"
+        return Extreme(theta if sure is None else sure, bound, optimality, sure is not None)
     tree = Tree(box.passes, _searches(book, box, objective, theta))
     with one_thread():
         return _Contest(market, box, tree, theta, clock, solver).decide(has_witness=gap <= CLOSED)
+
+
+def _is_pinned(box: Box, theta: Floats) -> bool:
+    """Whether all of a box that holds every equilibrium is beside θ."""
+    return bool(np.all((theta * (1 - _PINNED) <= box.low) & (box.high <= theta * (1 + _PINNED))))
 
 
 def _searches(book: Book, box: Box, objective: Objective, theta: Floats) -> list[tuple[Part, BranchAndBound]]:
@@ -92,6 +103,10 @@ def _searches(book: Book, box: Box, objective: Objective, theta: Floats) -> list
     ]
 
 
+def _has_few_unknowns(search: BranchAndBound) -> bool:
+    return int(np.isfinite(search.book.budgets).sum()) <= FEW_UNKNOWNS
+
+
 class _Contest:
     """Shares the time between the rigorous search and the solver."""
 
@@ -103,36 +118,92 @@ class _Contest:
         self._searches = [search for _, search in tree.searches]
         self._objective = self._searches[0].objective
         self._solver_bounds: dict[BranchAndBound, float] = {}
+        self._listed_bounds: dict[BranchAndBound, float] = {}  # infinite where the list is not complete
+        self._anchors: dict[BranchAndBound, Floats] = {}  # the best point known to be beside an equilibrium
 
     def decide(self, has_witness: bool) -> Extreme:
         clock = self._clock
+        few = all(map(_has_few_unknowns, self._unfinished()))
         with clock.keeping_results():
-            self._branch(clock.share(0.15, at_most=3.0))
+            self._branch(clock.share(0.15, at_most=_BEFORE_LISTING if few else 3.0))
+            self._anchor()
             if not self._meets(self._rigorous_bound()):
                 self._ask_solver(self._unfinished(), clock.share(0.7))
                 self._branch(clock.share(at_most=1.0) if self._meets(self._best_bound()) else clock)
+                self._anchor()
             if self._meets(self._rigorous_bound()):
                 if has_witness or self._witness():
                     return self._result(self._rigorous_bound(), "proved")
                 self._ask_solver([s for s in self._searches if s not in self._solver_bounds], clock)
-        by_solver = self._solver_bounds and self._meets(self._best_bound())
+        with clock.keeping_results():
+            self._anchor()
+        by_solver = self._solver_bounds and self._meets(self._best_bound()) and self._is_anchored()
         return self._result(self._best_bound(), "solver" if by_solver else "bounded")
 
+    def _anchor(self) -> None:
+        """A tiny residual is not enough: each part's best point must have an exact equilibrium beside it."""
+        for part, search in self._tree.searches:
+            if search.theta is not self._anchors.get(search):
+                self._anchor_part(part, search)
+            if not search.finished and _has_few_unknowns(search):
+                self._list(part, search)
+
+    def _anchor_part(self, part: Part, search: BranchAndBound) -> None:
+        if not part.book.n_bids or _is_pinned(self._box.of(part.buyers), search.theta):
+            self._keep(search, search.theta)
+            return
+        own, rough = market_of(self._market, part), search.theta
+        if (sure := anchored(own, rough, True, self._clock, far=False)) is None:
+            self._list(part, search)
+            if search not in self._anchors:
+                sure = anchored(own, rough, True, self._clock)
+        if (sure := self._anchors.get(search) if sure is None else sure) is not None:
+            self._keep(search, sure)
+
+    def _keep(self, search: BranchAndBound, sure: Floats) -> None:
+        def score(theta: Floats) -> float:
+            return self._objective.sign * objective_value(search.book, theta, self._objective)
+
+        self._anchors[search] = max(sure, self._anchors.get(search, sure), key=score)
+        search.adopt(self._anchors[search])
+
+    def _list(self, part: Part, search: BranchAndBound) -> None:
+        """Takes the best of the part's exact equilibria, which intervals cannot tell from near misses."""
+        from workbench.equilibria.enumeration.survey import Survey
+
+        if search in self._listed_bounds or self._clock.interrupted:
+            return
+        self._listed_bounds[search], bounds = math.inf, []
+        survey = Survey(market_of(self._market, part), self._clock.share(0.3, at_least=1.0, at_most=10.0))
+        for shapes in survey.components():
+            if all(shape.proved for shape in shapes):
+                best, bound = survey.extreme(shapes, self._objective)
+                self._keep(search, best)
+                bounds.append(self._objective.sign * bound)
+        if not survey.undecided:
+            self._listed_bounds[search] = max(bounds)
+
+    def _is_anchored(self) -> bool:
+        return all(search.theta is self._anchors.get(search) for search in self._searches)
+
+    def _bound(self, search: BranchAndBound) -> float:
+        return min(search.bound, self._listed_bounds.get(search, math.inf))
+
     def _unfinished(self) -> list[BranchAndBound]:
-        return [search for search in self._searches if not search.finished]
+        return [s for s in self._searches if not s.finished and self._bound(s) > s.score + AIM * abs(s.score)]
 
     def _score(self) -> float:
         return math.fsum(search.score for search in self._searches)
 
     def _rigorous_bound(self) -> float:
-        total = math.fsum(search.bound for search in self._searches)
+        total = math.fsum(map(self._bound, self._searches))
         return total + 2 * ULP * abs(total)
 
     def _best_bound(self) -> float:
         """A solver's bound counts only while no known equilibrium beats it."""
         claims = ((self._solver_bounds.get(search, math.inf), search) for search in self._searches)
         return math.fsum(
-            min(claim, s.bound) if claim >= s.score - CLOSED * abs(s.score) else s.bound
+            min(claim if claim >= s.score - CLOSED * abs(s.score) else math.inf, self._bound(s))
             for claim, s in claims
         )
 
@@ -149,6 +220,7 @@ class _Contest:
             self._equilibrium(),
             self._objective.sign * bound,
             optimality,
+            self._is_anchored(),
             self._tree if optimality == "proved" else None,
         )
 

@@ -12,14 +12,9 @@ from workbench.market.book import Book, Mask
 from workbench.market.numbers import Floats
 from workbench.payments import floats
 from workbench.payments.bounds import ULP, cost_bounds
-from workbench.payments.derivatives import cost_change, cost_jacobian, pair_count
+from workbench.payments.derivatives import cost_change, cost_jacobian, is_small
 
 _COARSEST = 1e-7
-
-
-def is_small(book: Book) -> bool:
-    """Whether dense linear algebra is quick."""
-    return book.n_buyers <= 600 and pair_count(book) <= 5_000_000
 
 
 def log_jacobian(book: Book, theta: Floats, cost: Floats, active: Mask, second: bool) -> Floats:

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from workbench.equilibria.squeeze import Box
 from workbench.market.book import Book, Indices, Mask
+from workbench.market.inputs import Entries
+from workbench.market.market import Market, exact_amounts
+from workbench.payments.bounds import cost_bounds, rounding_slack
+
+FEW_UNKNOWNS = 4  # a part with no more budgets than this is quick to solve by elimination
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,3 +65,23 @@ def equation_parts(book: Book, certain: Mask) -> list[Part]:
     labels, goods = linked_goods(book, relevant & open_bid), np.flatnonzero(matters)
     depths = book.by_good(relevant.astype(float)).astype(np.int64)
     return [part_of(book, goods[group], certain, depths) for group in groups(labels[goods])]
+
+
+def parts_in(book: Book, box: Box, second: bool) -> list[Part]:
+    """The parts into which the conditions fall at the equilibria in a box."""
+    most = cost_bounds(book, box.low, box.high, second, rounding_slack(book))[1]
+    return equation_parts(book, (box.high == 1) & (most <= book.budgets))
+
+
+def market_of(market: Market, part: Part) -> Market:
+    """The part alone, with exact numbers."""
+    book = part.book
+    entries = Entries(
+        (book.n_buyers, book.n_goods), book.bidders, book.goods, exact_amounts(market, part.positions)
+    )
+    budgets = [
+        market.budgets[i] if math.isfinite(b) else b for i, b in zip(part.buyers, book.budgets, strict=True)
+    ]
+    return Market(
+        entries, budgets, priority=[good.tolist() for good in np.split(book.bidders, book.starts[1:-1])]
+    )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -13,6 +12,7 @@ from scipy.sparse.linalg import splu
 
 from workbench.clock import Clock
 from workbench.market.numbers import Floats
+from workbench.quiet import no_warnings
 
 _DENSE, _DENSE_IF_FILLED = 400, 3000
 # Maps a point (x, t) to H and, if asked, to the rows, columns and values of its n × (n + 1) Jacobian.
@@ -28,7 +28,7 @@ def _bordered(entries: Any, border: Floats) -> tuple[Callable[[Floats], Floats],
     if size <= _DENSE or (own == size <= _DENSE_IF_FILLED and len(values) > 8 * size):
         matrix = np.bincount(rows.astype(np.int64) * size + columns, values, size * size).reshape(size, size)
         matrix[own - 1, :own] = border
-        with warnings.catch_warnings(action="ignore"):
+        with no_warnings():
             lu, pivots = linalg.lu_factor(matrix, overwrite_a=True, check_finite=False)
         flips = np.count_nonzero(pivots != np.arange(size)) + np.count_nonzero(lu.diagonal() < 0)
         return lambda right: linalg.lu_solve(
@@ -70,8 +70,10 @@ def follow(system: System, start: Floats, clock: Clock, scale: Callable[[Floats]
     behind: deque[tuple[Floats, Floats, float]] = deque(maxlen=20)
     failures = retreats = 0
     while length > 1e-9 and retreats < 100 and not clock.expired:
-        weights = np.append(np.full(len(start) - 1, 1 / scale(point)), 1.0)
         with np.errstate(all="ignore"):
+            if not 1e-300 < (unit := scale(point)) < 1e300:  # a correction threw the point far off
+                return
+            weights = np.append(np.full(len(start) - 1, 1 / unit), 1.0)
             tangent = _unit(weights * direction)
             length = min(length, 1 / abs(tangent[-1]))
             guess = point + length * tangent / weights

@@ -11,10 +11,10 @@ import numpy as np
 
 from workbench.clock import Clock
 from workbench.equilibria.expansion import Expansion
-from workbench.equilibria.newton import is_small
 from workbench.market.book import Book
 from workbench.market.numbers import Floats
 from workbench.payments.bounds import rounding_slack, tighten
+from workbench.payments.derivatives import is_small
 
 _NEWTON_WIDTH = 0.3
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from workbench.clock import Clock
 from workbench.display import Displayed
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
@@ -22,6 +24,10 @@ class Result(Displayed):
         for value in (getattr(self, item.name) for item in fields(self)):
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # arrays come out of a pickle writable
 
 
 def _matrix(market: Market, shares: Floats) -> Any:
@@ -72,6 +78,17 @@ class Equilibrium(Result):
     dynamics: Dynamics | None = None
     _shares: Floats | None = field(default=None, repr=False)
     _proof: Any = field(default=None, repr=False)
+    _is_anchored: bool | None = field(default=True, repr=False)  # None until it is tested
+
+    @cached_property
+    def approximate(self) -> bool:
+        """Whether the residual is all that is known, so that exact equilibria may be far away."""
+        if self._is_anchored is not None:
+            return not self._is_anchored
+        from workbench.equilibria.anchoring import anchored
+
+        theta, second = np.array(self.parameters), self.auction == "second"
+        return anchored(self.market, theta, second, Clock(), far=False) is None
 
     @property
     def buyers(self) -> tuple[str, ...]:
@@ -117,7 +134,7 @@ class Equilibrium(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench solve --json` prints."""
-        names = "auction", "method", "objective", "revenue", "liquid_welfare", "residual"
+        names = "auction", "method", "objective", "revenue", "liquid_welfare", "residual", "approximate"
         result = {name: getattr(self, name) for name in names}
         result |= {
             "buyers": list(self.buyers),

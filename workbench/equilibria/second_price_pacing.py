@@ -1,4 +1,4 @@
-"""Second-price pacing equilibria: one by continuation, and the extremes by a mixed-integer model."""
+"""Second-price pacing equilibria: one by pivoting or continuation, the extremes by an integer program."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from workbench.equilibria.blas import one_thread
 from workbench.equilibria.first_price_pacing import Pacing, pacing_spend
 from workbench.equilibria.pacing_face import exact_on_face
 from workbench.equilibria.pacing_path import smoothed_equilibria
+from workbench.equilibria.pacing_pivots import pivoted_equilibrium
 from workbench.equilibria.results import CLOSED, relative_gap
 from workbench.equilibria.screening import shortfall
 from workbench.errors import UndecidedError
@@ -24,6 +25,7 @@ from workbench.programs.solvers import solve_model
 
 MAX_BUYERS = 5000  # beyond this, one factorization can outlast a time limit
 _MODEL_BIDS = 20_000
+_PIVOT_FIRST_BIDS, _PIVOT_GOODS = 30, 150  # pivoting is sure, but slow on anything larger
 
 
 def pacing_value(book: Book, pacing: Pacing, objective: Objective) -> float:
@@ -40,6 +42,8 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
         found := exact_on_face(market, ones, tops, ones == 0, clock)
     ):
         return found
+    if book.n_bids <= _PIVOT_FIRST_BIDS:
+        return pivoted_equilibrium(market, clock, seed)
     if book.n_buyers > MAX_BUYERS and 4 * book.n_goods >= book.n_buyers:
         raise UndecidedError(
             f"second-price pacing is limited to {MAX_BUYERS:,} buyers, unless the goods are few"
@@ -51,6 +55,7 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
         for attempt in count(1):
             clock.check("looking for a second-price pacing equilibrium")
             anchor = fair - random.uniform(0, 0.5, book.n_buyers)
+            rough = np.exp(anchor)
             for rough, shares, tau in smoothed_equilibria(book, anchor, clock, steps=3000 * attempt):
                 load = pacing_spend(book, Pacing(rough, shares), True) / book.budgets
                 weight = shares * np.maximum(
@@ -62,6 +67,9 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
                         market, rough, leading, load > rough, clock, min(0.03, 100 * tau)
                     ):
                         return found
+            if attempt == 1 and np.count_nonzero(book.depths > 1) <= _PIVOT_GOODS:
+                with suppress(UndecidedError):
+                    return pivoted_equilibrium(market, clock.share(0.6), seed, rough)
             if attempt == 3 and book.n_bids <= _MODEL_BIDS:
                 found, _ = _by_model(market, Objective(True, True), None, clock.share(0.5), solver)
                 if found:

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import Clock
+from workbench.equilibria.anchoring import anchored
 from workbench.equilibria.results import Equilibrium
 from workbench.equilibria.throttling import find_equilibrium
 from workbench.errors import InputError
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats, shown
+from workbench.market.options import AUCTIONS, choose, read_delta, require_market
 from workbench.payments import floats
-from workbench.payments.outcome import AUCTIONS, choose, read_delta, require_market
 from workbench.programs.objectives import OBJECTIVES, Objective
 
 METHODS = ("throttling", "pacing")
 ALGORITHMS = ("auto", "dynamics")
+_ANCHORED_BIDS = 20_000
 
 
 def solve(
@@ -68,7 +70,7 @@ def solve(
         1e-3 if delta is None else delta, below=Fraction(1, 2) if auction == "first" else Fraction(1)
     )
     run = run_dynamics(market, auction == "second", float(step), clock)
-    return replace(throttling_result(market, auction, run.trajectory[-1].copy()), dynamics=run)
+    return replace(throttling_result(market, auction, run.trajectory[-1].copy(), False), dynamics=run)
 
 
 def check_seed(seed: Any) -> None:
@@ -95,19 +97,28 @@ def solve_within(
 
         return solve_pacing(market, second, objective, clock, solver, seed)
     if objective == "any":
-        return throttling_result(market, auction, find_equilibrium(book_of(market), second, clock, seed))
+        theta = find_equilibrium(book_of(market), second, clock, seed)
+        if market.n_bids > _ANCHORED_BIDS:  # the test costs as much as the search, so it waits to be asked
+            return throttling_result(market, auction, theta)
+        sure = anchored(market, theta, second, clock)
+        return throttling_result(market, auction, theta if sure is None else sure, sure is not None)
     from workbench.equilibria.extremes import extreme_equilibrium
 
     found = extreme_equilibrium(market, second, Objective.named(objective), clock, solver, seed)
-    result = throttling_result(market, auction, found.theta)
+    result = throttling_result(market, auction, found.theta, found.is_anchored)
     return result._bounded(objective, found.bound, found.optimality, found.tree)
 
 
-def throttling_result(market: Market, auction: str, theta: Floats) -> Equilibrium:
+def throttling_result(
+    market: Market, auction: str, theta: Floats, is_anchored: bool | None = None
+) -> Equilibrium:
     book = book_of(market)
     cost = floats.costs(book, theta, auction == "second")
     spend = theta * cost
     value = theta * floats.costs(book, theta, False) if auction == "second" else spend
     welfare = float(np.minimum(value, book.budgets).sum())
     error = floats.residual(book, theta, cost)
-    return Equilibrium(market, auction, "throttling", theta, spend, float(spend.sum()), welfare, error)
+    revenue = float(spend.sum())
+    return Equilibrium(
+        market, auction, "throttling", theta, spend, revenue, welfare, error, _is_anchored=is_anchored
+    )

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from workbench.clock import Clock
-from workbench.market.book import Book
+from workbench.market.book import Book, Indices
 from workbench.market.numbers import Floats
 from workbench.payments.bounds import ULP, cost_bounds, rounding_slack
 from workbench.payments.floats import best_response
@@ -26,6 +28,14 @@ class Box:
     def width(self) -> float:
         """The largest relative width of a side."""
         return float((1 - self.low / self.high).max())
+
+    def of(self, buyers: Indices) -> Box:
+        return Box(self.low[buyers], self.high[buyers])
+
+
+def hull(boxes: Sequence[Any]) -> Box:
+    """The smallest box around things with a `low` and a `high` corner."""
+    return Box(np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0))
 
 
 def squeeze(book: Book, second: bool, clock: Clock) -> Box:

@@ -13,8 +13,8 @@ from workbench.errors import UndecidedError
 from workbench.market.book import Book, Mask
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
+from workbench.market.options import require_market
 from workbench.payments.bounds import ULP
-from workbench.payments.outcome import require_market
 from workbench.programs.convex import build_welfare, spending_caps
 from workbench.programs.solvers import convex_solver, solve_convex
 

@@ -27,7 +27,7 @@ def parameters_of(equilibrium: Any, market: Market) -> list[Any]:
     """From a result, a certificate, a file or a list."""
     import os
 
-    from workbench.payments.outcome import read_parameters
+    from workbench.equilibria.outcome import read_parameters
 
     if isinstance(equilibrium, str | os.PathLike):
         from workbench.market.files.reading import read_candidate

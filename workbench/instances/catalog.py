@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from workbench.instances.families import generate
 from workbench.market.market import Market
-from workbench.payments.outcome import choose
+from workbench.market.options import choose
 
 # From Chen, Kroer and Kumar, "Throttling Equilibria in Auction Markets", unless marked.
 _EXAMPLES: dict[str, Callable[[], Market]] = {

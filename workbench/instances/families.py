@@ -17,7 +17,7 @@ from workbench.instances.threshold import reduce_threshold
 from workbench.market.inputs import Entries
 from workbench.market.market import Market
 from workbench.market.numbers import shown, to_exact
-from workbench.payments.outcome import choose
+from workbench.market.options import choose
 
 MAX_BIDS = 10**8
 

@@ -17,7 +17,7 @@ from workbench.instances.formats import read_edges
 from workbench.market.atomic import PathLike
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats, shown, to_exact
-from workbench.payments.outcome import read_delta, require_market
+from workbench.market.options import read_delta, require_market
 
 
 @dataclass(frozen=True)

@@ -255,11 +255,10 @@ def active_part(market: Market) -> tuple[Market, Indices, Indices]:
 
 
 def ranked_bids(market: Market) -> RankedBids:
-    """For each good, its (buyer, exact bid times volume) pairs, best first."""
+    """For each good that has bids, its (buyer, exact bid times volume) pairs, best first."""
     if "_ranked" not in vars(market):
         pairs = list(zip(market._book.bidders.tolist(), exact_amounts(market), strict=True))
-        starts, ranked = market._book.starts, [pairs[:0]] * market.n_goods  # empty goods share one list
-        for j in np.flatnonzero(starts[1:] > starts[:-1]).tolist():
-            ranked[j] = pairs[starts[j] : starts[j + 1]]
-        vars(market)["_ranked"] = ranked
+        starts = market._book.starts
+        sold = np.flatnonzero(starts[1:] > starts[:-1]).tolist()
+        vars(market)["_ranked"] = [pairs[starts[j] : starts[j + 1]] for j in sold]
     return vars(market)["_ranked"]

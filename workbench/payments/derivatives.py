@@ -17,6 +17,11 @@ def cost_change(book: Book, theta: Floats, direction: Floats, second: bool) -> F
     return sum_over_goods(_cost_change, book, theta, direction, second, book.max_depth)
 
 
+def is_small(book: Book) -> bool:
+    """Whether dense linear algebra is quick."""
+    return book.n_buyers <= 600 and pair_count(book) <= 5_000_000
+
+
 def pair_count(book: Book) -> int:
     """How many entries `cost_slopes` returns."""
     return int((book.depths * (book.depths - 1)).sum())

@@ -15,7 +15,7 @@ from workbench.errors import InputError
 from workbench.market.book import Book, Indices
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
-from workbench.payments.outcome import require_market
+from workbench.market.options import require_market
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from workbench.payments.outcome import choose
+from workbench.market.options import choose
 
 EXTREMES = ("max-revenue", "min-revenue", "max-welfare", "min-welfare")
 OBJECTIVES = ("any", *EXTREMES)

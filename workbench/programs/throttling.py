@@ -14,7 +14,7 @@ import numpy as np
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
-from workbench.payments.outcome import require_market
+from workbench.market.options import require_market
 from workbench.programs.objectives import Objective
 
 

@@ -14,7 +14,7 @@ from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.market import Market
-from workbench.payments.outcome import require_market
+from workbench.market.options import require_market
 from workbench.report.idle import Thinned
 
 ROWS = {

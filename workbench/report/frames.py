@@ -10,11 +10,11 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.equilibria.enumeration.listing import EquilibriumSet
+from workbench.equilibria.outcome import Outcome
 from workbench.equilibria.results import Dynamics, Equilibrium, OptimalWelfare
 from workbench.equilibria.simulation import Simulation
 from workbench.errors import InputError
 from workbench.market.market import Market, book_of
-from workbench.payments.outcome import Outcome
 from workbench.report.analysis import ROWS, Analysis
 from workbench.report.reproduction.running import Reproduction
 from workbench.search.searching import SearchResult
@@ -87,7 +87,7 @@ def _(result: Analysis) -> Columns:
     def row(name: str, found: Equilibrium) -> Columns:
         values = {
             key: getattr(found, key)
-            for key in ("revenue", "liquid_welfare", "residual", "bound", "optimality")
+            for key in ("revenue", "liquid_welfare", "residual", "bound", "optimality", "approximate")
         }
         best = result.optimal_welfare.value if result.optimal_welfare else None
         return {"equilibrium": name, **values, "optimal_welfare": best, "loss": result._loss(found)}

@@ -13,17 +13,20 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.equilibria.enumeration.listing import EquilibriumSet
+from workbench.equilibria.outcome import Outcome
 from workbench.equilibria.results import Dynamics, Equilibrium, OptimalWelfare
 from workbench.equilibria.simulation import Simulation
 from workbench.errors import InputError
 from workbench.market.market import Market, book_of
-from workbench.payments.outcome import Outcome
 from workbench.report.analysis import ROWS, Analysis
 from workbench.report.reproduction.running import STATUSES, Reproduction
 from workbench.search.searching import SearchResult
 from workbench.search.sweeping import SweepResult
 
 MAX_ROWS = 20
+_ILL_CONDITIONED = (
+    "An approximate point is ill-conditioned: the nearest exact equilibrium may be far from it."
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ def first_rows(count: int, row: Callable[[int], list[Any]], limit: int | None) -
 def evidence(result: Equilibrium) -> str:
     if result.dynamics:
         return f"floats, δ = {result.dynamics.delta:g}"
+    if result.approximate:
+        return f"only approximate, residual {result.residual:.0e}"
     if result.optimality is None:
         return f"floats, residual {result.residual:.0e}"
     return (
@@ -84,6 +89,9 @@ def _(result: Equilibrium, limit: int | None = MAX_ROWS) -> Table:
     held = f"{(result.parameters < 1).sum():,} of {len(result.spend):,} buyers {verb}"
     notes = [f"Revenue {number(result.revenue)}, liquid welfare {number(result.liquid_welfare)}; {held}."]
     notes.append(f"Evidence: {evidence(result)}.")
+    notes += [_ILL_CONDITIONED] * (result.approximate and not result.dynamics)
+    if result.approximate and result.bound is not None:
+        notes.append(f"No equilibrium passes {result.bound:.7g}.")
     if run := result.dynamics:
         notes.append(f"The dynamics took {run.iterations:,} rounds, of at most {run.iteration_bound:,}.")
     title = f"{result.auction.capitalize()}-price {result.method} equilibrium"
@@ -128,10 +136,13 @@ def _(result: Analysis, limit: int | None = MAX_ROWS) -> Table:
     rows.append(["optimal allocation", "", number(best.value if best else None), "", "", gap])
     anarchy, worst = result.price_of_anarchy, result.second_price_min_welfare
     at_least = "at least " if worst and worst.optimality == "bounded" else ""
+    at_least = "perhaps " if at_least and worst and worst.approximate else at_least
+    rough = any(row.approximate for name in ROWS if (row := getattr(result, name)))
     notes = [
         f"Price of anarchy of throttling: {number(anarchy['first_price'])} in first price, "
         f"{at_least}{number(anarchy['second_price'])} in second price.",
         "loss: optimal welfare over this row's. held: buyers who are throttled or paced.",
+        *[_ILL_CONDITIONED] * rough,
         *(f"{ROWS.get(name, 'optimal welfare')}: {reason}." for name, reason in result.unfinished.items()),
     ]
     headings = ["equilibrium", "revenue", "liquid welfare", "loss", "held", "evidence"]

@@ -12,7 +12,7 @@ import numpy as np
 from workbench.errors import InputError, UndecidedError
 from workbench.market.market import Market
 from workbench.market.numbers import Floats, shown
-from workbench.payments.outcome import choose
+from workbench.market.options import choose
 from workbench.search import kernels
 from workbench.search.space import Candidate, Space
 

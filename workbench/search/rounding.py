@@ -17,12 +17,12 @@ from workbench.clock import Clock
 from workbench.equilibria.exact.algebraic import exact_proof
 from workbench.equilibria.exact.drafting import Proof
 from workbench.equilibria.exact.enclosing import enclosure_proof
+from workbench.equilibria.outcome import evaluate
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.market import Market
 from workbench.market.numbers import Floats
-from workbench.payments.outcome import evaluate
 from workbench.search import kernels
 from workbench.search.goals import Goal
 from workbench.search.space import Candidate, Space

@@ -28,7 +28,7 @@ from workbench.market.files.reading import read_market
 from workbench.market.files.rows import write_rows
 from workbench.market.inputs import as_written
 from workbench.market.market import Market
-from workbench.payments.outcome import AUCTIONS, choose
+from workbench.market.options import AUCTIONS, choose
 from workbench.programs.objectives import OBJECTIVES
 from workbench.search.folder import STATE, VERSION, locked, read_state
 from workbench.search.workers import open_workers

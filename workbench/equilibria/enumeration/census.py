@@ -6,35 +6,31 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
 from typing import Any
 
 import numpy as np
-from flint import fmpq, fmpq_mpoly_ctx
 from scipy import linalg, sparse
 
 from workbench.clock import Clock, progress
 from workbench.equilibria.enumeration import wording
-from workbench.equilibria.enumeration.elimination import Eliminator
-from workbench.equilibria.enumeration.pieces import Piece, connected_sets, feasible_pieces
 from workbench.equilibria.exact.drafting import Drafter, read_text
 from workbench.equilibria.exact.enclosing import enclosure_proof
-from workbench.equilibria.exact.polynomials import to_fmpq
+from workbench.equilibria.exact.loci import Conditions, Locus
 from workbench.equilibria.expansion import Expansion
 from workbench.equilibria.iteration import TOLERANCE
 from workbench.equilibria.newton import log_jacobian, polish
-from workbench.equilibria.parts import groups
+from workbench.equilibria.parts import FEW_UNKNOWNS, groups
 from workbench.equilibria.pruning import Cell, Pruner
-from workbench.equilibria.squeeze import Box
+from workbench.equilibria.squeeze import Box, hull
 from workbench.equilibria.throttling import find_equilibrium
 from workbench.errors import UndecidedError
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
-from workbench.payments import floats, generic
+from workbench.payments import floats
 from workbench.payments.bounds import cost_bounds
 
 _LOOK_WIDTH, _PARK_WIDTH, _LEAST_WIDTH = 0.3, 0.03, 1e-9
-_MOST_PARKED, _MOST_UNKNOWNS = 3000, 14
+_MOST_PARKED, _QUICK_CELLS = 3000, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +49,12 @@ def _inside(low: Floats, high: Floats, box: Box) -> bool:
     return bool(np.all(box.low <= low) and np.all(high <= box.high))
 
 
-def _hull(cells: list[Any]) -> Box:
-    return Box(np.min([c.low for c in cells], axis=0), np.max([c.high for c in cells], axis=0))
-
-
 class Census:
     """`market` is the part alone. Its buyer k is `buyers[k]` of the whole market."""
 
     def __init__(self, market: Market, buyers: list[int], box: Box) -> None:
         self._market, self._book, self._buyers = market, book_of(market), buyers
         self._pruner = Pruner(self._book)
-        self._unknowns = np.flatnonzero(np.isfinite(self._book.budgets))
         self._pending = [Cell(box.low.copy(), box.high.copy())]
         self._parked: list[Cell] = []
         self._regular: list[tuple[Box, Shape]] = []  # each box holds exactly one equilibrium
@@ -75,14 +66,18 @@ class Census:
         with clock.keeping_results():
             with suppress(UndecidedError):  # so that even a short run has something to show
                 self._examine(find_equilibrium(self._book, True, clock.share(0.2)), clock)
-            self._subdivide(clock.share(0.7))
-            if self._open_cells():
+            # For a few buyers algebra is quick, while intervals crawl along a nearly singular curve.
+            few = np.isfinite(self._book.budgets).sum() <= FEW_UNKNOWNS
+            for most in (_QUICK_CELLS, math.inf) if few else (math.inf,):
+                self._subdivide(clock.share(0.7), most)
                 try:
-                    self._exact = self._solve_exactly(self._open_cells(), clock)
+                    cells, share = self._open_cells(), 1.0 if math.isinf(most) else 0.3
+                    self._exact = self._solve_exactly(cells, clock.share(share)) if cells else []
                     self._pending, self._parked, self._singular = [], [], []
+                    break
                 except UndecidedError as error:
                     self.reason = str(error)
-                    self._subdivide(clock)
+            self._subdivide(clock)
         if clock.expired:
             self.reason = clock.reason
 
@@ -103,8 +98,9 @@ class Census:
     def _is_known(self, cell: Cell, _: Any = None) -> bool:
         return any(_inside(cell.low, cell.high, region) for region, _ in self._regular)
 
-    def _subdivide(self, clock: Clock) -> None:
-        while self._pending and not clock.expired and len(self._parked) < _MOST_PARKED:
+    def _subdivide(self, clock: Clock, most: float = math.inf) -> None:
+        while self._pending and not clock.expired and len(self._parked) < _MOST_PARKED and most > 0:
+            most -= 1
             cell = Cell(self._pending[0].low.copy(), self._pending[0].high.copy())
             if self._pruner.shrink(cell, clock, self._is_known):
                 width = cell.widths.max()
@@ -158,69 +154,25 @@ class Census:
         return True
 
     def _solve_exactly(self, cells: list[Cell], clock: Clock) -> list[Shape]:
-        """Every equilibrium in the cells. A pattern says who is at 1; the others spend their budgets."""
-        book, unknowns = self._book, self._unknowns
-        if len(unknowns) > _MOST_UNKNOWNS:
-            raise UndecidedError("too many buyers are involved to solve their equations exactly")
-        patterns: dict[tuple[bool, ...], list[Cell]] = {}
-        for cell in cells:
-            most = cost_bounds(book, cell.low, cell.high, True, self._pruner.slack)[1]
-            options = [
-                (False,) if cell.high[i] < 1 else (True,) if most[i] <= book.budgets[i] else (False, True)
-                for i in unknowns
-            ]
-            for pattern in product(*options):
-                clock.check("listing the cases")
-                patterns.setdefault(pattern, []).append(cell)
-        ring = fmpq_mpoly_ctx.get(("x", len(unknowns)), "lex")
-        gens = ring.gens()
-        theta = [
-            gens[unknowns.tolist().index(i)] if i in unknowns else ring.constant(1)
-            for i in range(book.n_buyers)
-        ]
-        costs = generic.costs(
-            [[(i, to_fmpq(bid)) for i, bid in good] for good in ranked_bids(self._market)], theta, True
-        )
-        excess = [theta[i] * costs[i] - to_fmpq(self._market.budgets[i]) for i in unknowns]  # type: ignore[arg-type]
-        pieces: list[Piece] = []
-        for pattern, members in sorted(patterns.items()):
-            hull = _hull(members)
-            corners = (
-                [fmpq(*x.as_integer_ratio()) for x in end[unknowns].tolist()] for end in (hull.low, hull.high)
-            )
-            equations = [x - 1 if at_one else f for x, f, at_one in zip(gens, excess, pattern, strict=True)]
-            for arc in Eliminator(next(corners), next(corners), clock).arcs(equations):
-                pieces += feasible_pieces(arc, equations, excess)
-        shapes = map(self._shape, connected_sets(pieces))
+        conditions = Conditions(self._market, True)
+        shapes = (self._shape(conditions, locus) for locus in conditions.loci(cells, clock))
         return [
             shape
             for shape in shapes
             if not any(_inside(shape.box.low, shape.box.high, region) for region, _ in self._regular)
         ]
 
-    def _shape(self, pieces: list[Piece]) -> Shape:
-        def whole(values: Floats) -> Floats:
-            theta = np.ones(self._book.n_buyers)
-            theta[self._unknowns] = values
-            return theta
-
-        box = _hull(
-            [
-                Box(whole(low * (1 - 1e-15)), whole(np.minimum(1, high * (1 + 1e-15))))
-                for low, high in (p.extent() for p in pieces)
-            ]
+    def _shape(self, conditions: Conditions, locus: Locus) -> Shape:
+        whole, corners = conditions.whole, np.array([point.floats for point in locus.points])
+        box = Box(
+            whole(corners.min(axis=0) * (1 - 1e-15)), whole(np.minimum(1, corners.max(axis=0) * (1 + 1e-15)))
         )
-        theta = whole(pieces[0].at(0.5))
-        if pieces[0].is_point:
-            return Shape(
-                theta, 0, box, wording.budget_equations(self._market, theta, self._buyers), proved=True
-            )
-        names = [self._buyers[i] for i in self._unknowns]
-        branches = [wording.curve_equations(piece, names) for piece in pieces]
-        equations = (
-            branches[0] if len(branches) == 1 else [" or ".join(f"({' and '.join(b)})" for b in branches)]
-        )
-        return Shape(theta, 1, box, equations, True, [lambda share, p=p: whole(p.at(share)) for p in pieces])
+        if not locus.segments:
+            theta = whole(corners[0])
+            return Shape(theta, 0, box, wording.budget_equations(self._market, theta, self._buyers), True)
+        curves = [lambda share, segment=segment: whole(segment.at(share)) for segment in locus.segments]
+        equations = wording.curve_equations(locus, [self._buyers[i] for i in conditions.unknowns])
+        return Shape(curves[len(curves) // 2](0.5), 1, box, equations, True, curves)
 
     def _apparent_dimension(self, theta: Floats) -> int:
         """The number of null directions along which Newton's method does not come back."""
@@ -239,13 +191,13 @@ class Census:
     @staticmethod
     def _clusters(cells: list[Cell]) -> list[Box]:
         if len(cells) > 2 * _MOST_PARKED or len(cells) < 2:
-            return [_hull(cells)] if cells else []
+            return [hull(cells)] if cells else []
         low, high = np.array([c.low for c in cells]), np.array([c.high for c in cells])
         touching = sparse.vstack(
             [sparse.csr_array([np.all((low <= c.high) & (c.low <= high), axis=1)]) for c in cells]
         )
         labels = sparse.csgraph.connected_components(touching, directed=False)[1]
-        return [_hull([cells[k] for k in group]) for group in groups(labels)]
+        return [hull([cells[k] for k in group]) for group in groups(labels)]
 
 
 def _overlap(a: Box, b: Box) -> bool:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import sympy
 
-from workbench.equilibria.enumeration.pieces import Piece, Root
+from workbench.equilibria.exact.curves import Segment
+from workbench.equilibria.exact.loci import Locus
+from workbench.equilibria.exact.points import fraction_of
 from workbench.equilibria.exact.roots import sympy_root
 from workbench.market.market import Market, ranked_bids
 from workbench.market.numbers import Floats
@@ -19,23 +22,46 @@ def _symbol(buyer: int) -> Any:
     return sympy.Symbol(f"theta{buyer + 1}")
 
 
-def _polynomial(f: Any, t: Any) -> Any:
-    return sum(sympy.Rational(int(c.p), int(c.q)) * t**k for k, c in enumerate(f.coeffs()))
+def _polynomial(f: Any, plane: list[Any]) -> Any:
+    terms = ((powers, sympy.Rational(fraction_of(c))) for powers, c in f.terms())
+    return sum(c * plane[0] ** int(a) * plane[-1] ** int(b) for (a, b), c in terms)
 
 
-def _number(root: Root) -> Any:
-    return sympy_root(root.polynomial.numer(), root.fraction)
-
-
-def curve_equations(piece: Piece, buyers: list[int]) -> list[str]:
+def curve_equations(locus: Locus, buyers: list[int]) -> list[str]:
     """`buyers` has each coordinate's index in the whole market."""
-    t = _symbol(buyers[piece.arc.free])
+    curves = dict.fromkeys(segment.curve for segment in locus.segments)
+    runs = [run for curve in curves for run in _runs([s for s in locus.segments if s.curve is curve])]
+    branches = [_equations(run, list(map(_symbol, buyers))) for run in runs]
+    return branches[0] if len(branches) == 1 else [" or ".join(f"({' and '.join(b)})" for b in branches)]
+
+
+def _runs(segments: list[Segment]) -> list[list[Segment]]:
+    """Segments of one curve that join up. Where a curve has branches, its ranges describe them all."""
+    runs = [segments[:1]]
+    for before, segment in pairwise(segments):
+        if len(segment.curve.free) == 1 and not before.end.is_same(segment.start):
+            runs.append([])
+        runs[-1].append(segment)
+    return runs
+
+
+def _equations(run: list[Segment], symbols: list[Any]) -> list[str]:
+    curve = run[0].curve
+    plane = [symbols[k] for k in curve.free]
     equations = [
-        f"{_symbol(buyer)} = {sympy.factor(_polynomial(top, t) / _polynomial(bottom, t))}"
-        for buyer, (top, bottom) in zip(buyers, piece.arc.coordinates, strict=True)
-        if _symbol(buyer) != t
+        f"{symbol} = {sympy.factor(_polynomial(top, plane) / _polynomial(bottom, plane))}"
+        for symbol, (top, bottom) in zip(symbols, curve.ratios, strict=True)
+        if symbol not in plane
     ]
-    return [*equations, f"{_number(piece.start)} <= {t} <= {_number(piece.end)}"]
+    if len(plane) == 2:
+        equations.append(f"{_polynomial(curve.equation, plane)} = 0")
+    for k in curve.free:
+        values = [end.numbers[k] for segment in run for end in (segment.start, segment.end)]
+        low, high = (
+            sympy_root(x.polynomial, fraction_of(x.near(bits=256))) for x in (min(values), max(values))
+        )
+        equations.append(f"{low} <= {symbols[k]} <= {high}")
+    return equations
 
 
 def budget_equations(market: Market, theta: Floats, buyers: list[int]) -> list[str]:

@@ -13,16 +13,18 @@ from workbench.checker.algebraic import check_exact
 from workbench.checker.boxes import Scaled
 from workbench.clock import Clock, progress
 from workbench.equilibria.blas import one_thread
-from workbench.equilibria.exact.algebraic import auction_name, exact_proof
+from workbench.equilibria.conditioning import invariant_shape
+from workbench.equilibria.exact.algebraic import exact_proof
 from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text
 from workbench.equilibria.exact.refining import Refiner, charts, to_fraction
-from workbench.equilibria.newton import is_small, linear_step, log_jacobian
+from workbench.equilibria.exact.written import auction_name
+from workbench.equilibria.newton import log_jacobian
 from workbench.errors import UndecidedError
 from workbench.market.book import Book, Mask
 from workbench.market.market import book_of
 from workbench.market.numbers import Floats
 from workbench.payments import floats
-from workbench.payments.bounds import cost_bounds
+from workbench.payments.derivatives import is_small
 
 QUICK_BIDS = 200_000
 _QUICK_DEGREE, _QUICK_BUYERS = 8, 30
@@ -84,7 +86,7 @@ def _drafts(book: Book, centre: list[Fraction], second: bool, places: int, clock
     krawczyk = second and is_small(book) and throttled.any() and seconds < clock.remaining + 1.0
     if krawczyk and throttled.sum() <= _QUICK_KRAWCZYK:
         yield _krawczyk_draft(book, centre, cost, throttled, places)
-    shape = _invariant_shape(book, theta, cost, cost > (1 - 1e-7) * book.budgets, second)
+    shape = invariant_shape(book, theta, cost, cost > (1 - 1e-7) * book.budgets, second)
     if shape is not None:
         yield {"box": _box(centre, shape, places)}
     if krawczyk and throttled.sum() > _QUICK_KRAWCZYK:
@@ -113,24 +115,6 @@ def _krawczyk_draft(book: Book, centre: list[Fraction], cost: Floats, throttled:
     ]
     test = {"centre": middles, "buyers": np.flatnonzero(throttled).tolist(), "matrix": inverse.tolist()}
     return {"box": _box(centre, throttled.astype(float), places), "krawczyk": test}
-
-
-def _invariant_shape(book: Book, theta: Floats, cost: Floats, active: Mask, second: bool) -> Floats | None:
-    """Relative side lengths, at most 1, of a box that best responses map into its own interior."""
-    push = active.astype(float)
-    if not second:
-        shape = linear_step(book, theta, cost, active, push, False) * push
-        return shape / shape.max(initial=1.0) if np.all(shape[active] > 0) else push
-    shape = push
-    for _ in range(5000):  # shape = 1 + |slopes|·shape, where the slopes are those that the bounds see
-        step = 1e-6 / shape.max(initial=1.0)
-        least, most = cost_bounds(book, theta * (1 - step * shape), theta * (1 + step * shape), True, 0.0)
-        grown = push * (1 + np.divide(most - least, 2 * step * cost, out=np.zeros(len(cost)), where=active))
-        if np.all(grown - shape < 0.3):
-            return shape / shape.max(initial=1.0)
-        if (shape := grown).max() > 1e6:
-            break
-    return None
 
 
 def _around_exact_point(drafter: Drafter, theta: Floats, second: bool, digits: int, clock: Clock) -> Proof:

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from workbench.equilibria.violations import Violation
 from workbench.errors import RefutedError
 from workbench.market.market import Market, ranked_bids
 from workbench.market.numbers import shown
-from workbench.payments.outcome import Violation
 
 
 def allocate(market: Market, multipliers: list[Fraction], second: bool) -> Any:

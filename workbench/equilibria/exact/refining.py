@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import mpmath
 import numpy as np
+from flint import fmpz_poly
 from scipy import linalg
 
 from workbench.clock import Clock
 from workbench.equilibria.blas import one_thread
-from workbench.equilibria.newton import is_small, linear_step, log_jacobian
+from workbench.equilibria.exact.points import Root, fraction_of, real_roots
+from workbench.equilibria.exact.polynomials import to_fmpq
+from workbench.equilibria.newton import linear_step, log_jacobian
 from workbench.errors import UndecidedError
 from workbench.market.book import Indices
 from workbench.market.market import Market, book_of, ranked_bids
 from workbench.market.numbers import Floats
 from workbench.payments import floats, generic
+from workbench.payments.derivatives import is_small
 
 NEAR = 1e-9
+BESIDE = 1e-5  # a proof is about the parameters that were given only if it moves none by more than this share
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,16 @@ class Chart:
 
     equations: Indices
     unknowns: Indices
-    pinned: dict[int, Callable[[Any], Any]]  # from an mpmath context to the value
+    pinned: dict[int, Root]
 
 
 def to_fraction(value: Any) -> Fraction:
     sign, mantissa, exponent, _ = value._mpf_
     return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def is_beside(theta: Floats, given: Floats) -> bool:
+    return bool(np.all(np.abs(theta - given) <= BESIDE * given))
 
 
 class Refiner:
@@ -56,7 +65,7 @@ class Refiner:
         self._budgets = [budget if budget == math.inf else budget * (1 - spare) for budget in market.budgets]
         self._book = replace(book_of(market), budgets=book_of(market).budgets * float(1 - spare))
         self._theta = [self.context.mpf(x) for x in theta.tolist()]
-        self._reached = 0
+        self._start, self._reached = theta, 0
 
     def parameters(self, bits: int) -> list[Any]:
         """With a residual below 2^-bits. Precision rises in stages, as each step gains about 40 bits."""
@@ -76,7 +85,7 @@ class Refiner:
         goods = [[(buyer, convert(bid)) for buyer, bid in good] for good in ranked_bids(self.market)]
         budgets, theta = list(map(convert, self._budgets)), list(self._theta)
         for buyer, value in chart.pinned.items() if chart else ():
-            theta[buyer] = value(mp)
+            theta[buyer] = convert(fraction_of(value.near(bits=mp.prec)))
         best, idle = mp.inf, 0
         while True:
             self._clock.check("refining the equilibrium")
@@ -91,6 +100,8 @@ class Refiner:
                 gaps = [1 / (t * max(load, 1)) - 1 for t, load in zip(theta, loads, strict=True)]
             size = max(map(abs, gaps), default=0)
             if size < mp.ldexp(1, -bits):
+                if not is_beside(np.array(theta, float), self._start):
+                    raise UndecidedError("refinement ends at another equilibrium")
                 self._theta = theta
                 return
             best, idle = (size, 0) if size < best / 16 else (best, idle + 1)
@@ -131,8 +142,8 @@ def charts(market: Market, theta: Floats, second: bool) -> list[Chart | None]:
         rows = linalg.qr(jacobian[:, free[columns]].T, pivoting=True)[2][: len(columns)]
     equations, unknowns = np.sort(np.flatnonzero(binding)[rows]), free[columns]
     others = np.setdiff1d(np.arange(len(theta)), unknowns).tolist()
-    pins = (_surd_pin, _rational_pin)
-    return [*(Chart(equations, unknowns, {i: pin(float(theta[i])) for i in others}) for pin in pins), None]
+    choices = {i: pins(float(theta[i])) for i in others}
+    return [*(Chart(equations, unknowns, {i: choices[i][k] for i in others}) for k in (0, -2)), None]
 
 
 def simplest_near(value: float, tolerance: float) -> Fraction:
@@ -143,18 +154,16 @@ def simplest_near(value: float, tolerance: float) -> Fraction:
     return near
 
 
-def _rational_pin(value: float) -> Callable[[Any], Any]:
-    near = Fraction(1) if value >= 1 - NEAR else simplest_near(value, 1e-10)
-    return lambda mp: mp.mpf(near.numerator) / near.denominator
+def pins(value: float) -> list[Root]:
+    """Exact numbers for a free parameter, the simplest first.
 
-
-def _surd_pin(value: float) -> Callable[[Any], Any]:
-    """A small quadratic irrational if one is very near, as at the best point of many a continuum."""
+    A small quadratic irrational leads if one is very near, as at the best point of many a continuum.
+    """
+    fractions = [Fraction(1) if value >= 1 - NEAR else simplest_near(value, 1e-10), Fraction(value)]
+    rational = [Root.of(to_fmpq(x)) for x in fractions]
     if simplest_near(value, 1e-7).denominator > 100:
-        for a in range(1, 33):
-            for b in sorted(range(-32, 33), key=abs):
-                c = -round(a * value * value + b * value)
-                slope = 2 * a * value + b
-                if c and abs(a * value * value + b * value + c) < 2e-8 * value * abs(slope):
-                    return lambda mp: (math.copysign(1, slope) * mp.sqrt(b * b - 4 * a * c) - b) / (2 * a)
-    return _rational_pin(value)
+        for a, b in product(range(1, 33), sorted(range(-32, 33), key=abs)):
+            c, slope = -round(a * value * value + b * value), 2 * a * value + b
+            if c and abs(a * value * value + b * value + c) < 2e-8 * value * abs(slope):
+                return [real_roots([fmpz_poly([c, b, a])])[-(slope > 0)], *rational]
+    return rational

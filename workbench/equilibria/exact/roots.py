@@ -13,6 +13,9 @@ from workbench.equilibria.exact.drafting import decimal_text, read_text
 from workbench.equilibria.exact.polynomials import listed, resultant, to_fmpq, vanishing_factor
 from workbench.equilibria.exact.precision import precision
 from workbench.equilibria.exact.refining import to_fraction
+from workbench.errors import UndecidedError
+
+_LONGEST_RADICAL = 200  # characters; sympy computes slowly with longer ones, and nobody reads them
 
 
 def polynomial_of(value: Any) -> fmpz_poly:
@@ -33,6 +36,13 @@ def refined_root(f: fmpz_poly, near: Fraction, digits: int) -> Fraction:
     return to_fraction(x)
 
 
+def parameter_near(entry: Any, digits: int) -> Fraction:
+    """A parameter of an exact proof: itself if it is rational, or else to so many digits."""
+    if not isinstance(entry, dict):
+        return read_text(entry)
+    return refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), digits)
+
+
 def narrowed(field: dict[str, Any], extra_digits: int) -> dict[str, Any]:
     digits = len(field["interval"][0]) + extra_digits
     root = refined_root(polynomial_of(field["polynomial"]), midpoint(field["interval"]), digits + 5)
@@ -42,7 +52,7 @@ def narrowed(field: dict[str, Any], extra_digits: int) -> dict[str, Any]:
 
 
 def sympy_root(f: fmpz_poly, near: Fraction) -> Any:
-    """The real root of an irreducible f that is nearest to `near`: in real radicals if sympy finds them."""
+    """The real root of an irreducible f that is nearest to `near`: in real radicals if those are short."""
     import sympy
 
     polynomial, target = sympy.Poly(listed(f), sympy.Symbol("x")), sympy.Rational(near)
@@ -53,9 +63,9 @@ def sympy_root(f: fmpz_poly, near: Fraction) -> Any:
         return (sympy.sign(2 * a * target + b) * sympy.sqrt(b * b - 4 * a * c) - b) / (2 * a)
     if f.degree() <= 8 and f.height_bits() < 200:
         for root in sympy.roots(polynomial):
-            real = not root.has(sympy.I) and all(
-                power.base.evalf(30).is_positive for power in root.atoms(sympy.Pow)
-            )
+            if root.has(sympy.I) or len(str(root)) > _LONGEST_RADICAL:
+                continue
+            real = all(power.base.evalf(30).is_positive for power in root.atoms(sympy.Pow))
             if real and abs(root.evalf(50) - target) <= abs(target) / 10**25:
                 return root
     # sympy numbers real roots from the left. flint orders them too, and far faster.
@@ -72,7 +82,11 @@ class Residue:
         self.value, self.modulus = value % modulus, modulus
 
     def _plain(self, other: Any) -> Any:
-        return other.value if isinstance(other, Residue) else to_fmpq(Fraction(other))
+        if not isinstance(other, Residue):
+            return to_fmpq(Fraction(other))
+        if other.modulus is not self.modulus:
+            raise UndecidedError("a sum mixes numbers of two fields")
+        return other.value
 
     def __add__(self, other: Any) -> Residue:
         return Residue(self.value + self._plain(other), self.modulus)

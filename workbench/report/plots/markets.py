@@ -14,8 +14,8 @@ from workbench.equilibria.enumeration.listing import enumerate_equilibria
 from workbench.equilibria.solving import METHODS, solve, solve_within
 from workbench.errors import InputError, UndecidedError
 from workbench.market.market import Market, book_of
+from workbench.market.options import AUCTIONS, choose, require_market
 from workbench.payments import floats
-from workbench.payments.outcome import AUCTIONS, choose, require_market
 from workbench.report.plots.style import GUIDE, axes, label, legend, series
 
 

@@ -10,10 +10,10 @@ from sympy import Rational, sqrt
 
 from workbench.certificates.certifying import certify, certify_candidate, certify_claim
 from workbench.equilibria.enumeration.listing import enumerate_equilibria
+from workbench.equilibria.outcome import evaluate
 from workbench.instances.catalog import example
 from workbench.instances.families import generate
 from workbench.payments import generic
-from workbench.payments.outcome import evaluate
 from workbench.report.reproduction.registry import (
     CERTIFIED,
     EXACT,

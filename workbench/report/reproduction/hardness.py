@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 
 from workbench.certificates.certifying import certify
+from workbench.equilibria.outcome import evaluate
 from workbench.instances.catalog import example
 from workbench.instances.families import random_graph
 from workbench.instances.sat import reduce_sat
 from workbench.instances.threshold import ThresholdReduction, brouwer_map, reduce_threshold
 from workbench.market.market import Market, book_of
 from workbench.payments import generic
-from workbench.payments.outcome import evaluate
 from workbench.report.reproduction.registry import (
     CERTIFIED,
     EXACT,

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from workbench.certificates.certificate import Certificate, verify
+from workbench.equilibria.outcome import evaluate
 from workbench.equilibria.results import Equilibrium
 from workbench.equilibria.solving import solve
 from workbench.instances.families import generate
 from workbench.market.market import Market
-from workbench.payments.outcome import evaluate
 
 CERTIFIED, SYMBOLIC, EXACT, SAMPLED = "certified", "symbolic", "exact", "sampled"
 LIMIT = 10.0  # seconds for one solve, so that a broken solver fails and does not hang

@@ -11,12 +11,13 @@ import numpy as np
 
 from workbench.certificates.certifying import certify
 from workbench.clock import Clock
+from workbench.equilibria.outcome import evaluate
 from workbench.equilibria.solving import solve
 from workbench.equilibria.squeeze import squeeze
 from workbench.equilibria.welfare import optimal_welfare
 from workbench.instances.families import generate
 from workbench.market.market import Market, book_of, ranked_bids
-from workbench.payments.outcome import AUCTIONS, evaluate
+from workbench.market.options import AUCTIONS
 from workbench.report.reproduction.registry import (
     EXACT,
     LIMIT,

@@ -4,47 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from workbench.display import Displayed
+from workbench.equilibria.violations import Judge, Violation, is_sympy, judge_of, violations_of
 from workbench.errors import InputError, UndecidedError
 from workbench.market.inputs import one_each
-from workbench.market.market import Market, ranked_bids
+from workbench.market.market import Market, book_of, ranked_bids
 from workbench.market.numbers import shown, to_exact
+from workbench.market.options import AUCTIONS, choose, read_delta, require_market
 from workbench.payments import generic
-
-AUCTIONS = ("first", "second")
-
-
-def choose(option: str, value: Any, choices: Any) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option} must be one of {', '.join(choices)}, not {shown(value)}")
-
-
-def require_market(market: Any) -> None:
-    if not isinstance(market, Market):
-        raise InputError(f"expected a Market, not a {type(market).__name__}; see Market and read_market")
-
-
-def read_delta(delta: Any, *, zero: bool = False, below: Fraction = Fraction(1)) -> Fraction:
-    try:
-        value = to_exact(delta)
-    except InputError as error:
-        raise InputError(f"delta: {error}") from None
-    if not (0 < value < below or (zero and value == 0)):
-        raise InputError(f"delta must lie between 0 and {below}, not {shown(delta)}")
-    return Fraction(value)
-
-
-@dataclass(frozen=True)
-class Violation:
-    """A buyer at whom an equilibrium condition fails: `over-budget` or `unnecessary-throttling`."""
-
-    buyer: str
-    condition: str
-    message: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +30,7 @@ class Outcome(Displayed):
     revenue: Any
     liquid_welfare: Any
     _convert: Callable[[Any], Any] = field(repr=False)
+    _judge: Judge = field(repr=False)
 
     @property
     def allocation(self) -> list[list[Any]]:
@@ -72,7 +45,8 @@ class Outcome(Displayed):
     def _table(self, paid: bool) -> list[list[Any]]:
         theta = self.parameters
         table = [[self._convert(Fraction(0))] * self.market.n_goods for _ in theta]
-        for j, good in enumerate(_converted(self.market, self._convert)):
+        sold = book_of(self.market).depths.nonzero()[0]
+        for j, good in zip(sold, _converted(self.market, self._convert), strict=True):
             prices = generic.prices(good, theta, self.auction == "second")
             for (buyer, _), g, price in zip(good, generic.reaches(good, theta), prices, strict=True):
                 table[buyer][j] = theta[buyer] * g * (price if paid else 1)
@@ -80,19 +54,7 @@ class Outcome(Displayed):
 
     def violations(self, delta: Any = 0) -> tuple[Violation, ...]:
         """Where the δ-approximate equilibrium conditions fail. δ = 0 gives the exact conditions."""
-        near = self._convert(1 - read_delta(delta, zero=True))
-        found = []
-        rows = zip(self.market.buyers, self.parameters, self.spend, self.market.budgets, strict=True)
-        for name, theta, spend, limit in rows:
-            budget = None if limit == math.inf else self._convert(limit)
-            if budget is not None and _sign(spend - budget) > 0:
-                message = f"spends {float(spend - budget):.6g} more than the budget of {float(limit):g}"
-                found.append(Violation(name, "over-budget", f"buyer {shown(name)} {message}"))
-            elif _sign(theta - near) < 0 and (budget is None or _sign(spend - near * budget) < 0):
-                left = math.inf if budget is None else float(budget - spend)
-                message = f"is throttled to {float(theta):.6g}, but leaves {left:.6g} of the budget unspent"
-                found.append(Violation(name, "unnecessary-throttling", f"buyer {shown(name)} {message}"))
-        return tuple(found)
+        return violations_of(self.market, self._judge, self.auction == "second", read_delta(delta, zero=True))
 
     def is_equilibrium(self, delta: Any = 0) -> bool:
         return not self.violations(delta)
@@ -110,18 +72,19 @@ def evaluate(market: Market, parameters: Any, auction: str = "first") -> Outcome
     goods = _converted(market, convert)
     spend = [t * c for t, c in zip(theta, generic.costs(goods, theta, auction == "second"), strict=True)]
     values = [t * c for t, c in zip(theta, generic.costs(goods, theta, False), strict=True)]
+    judge = judge_of(market, theta, {auction == "second": spend, False: values}, convert)
     capped = (
-        value if budget == math.inf else _least(value, convert(budget))
-        for value, budget in zip(values, market.budgets, strict=True)
+        value if budget == math.inf else _least(judge, i, value, convert(budget))
+        for i, (value, budget) in enumerate(zip(values, market.budgets, strict=True))
     )
-    return Outcome(market, auction, tuple(theta), tuple(spend), sum(spend), sum(capped), convert)
+    return Outcome(market, auction, tuple(theta), tuple(spend), sum(spend), sum(capped), convert, judge)
 
 
 def read_parameters(market: Market, parameters: Any) -> tuple[list[Any], Callable[[Any], Any]]:
     """The parameters in one number type, and the function that brings a fraction into that type."""
     given = list(one_each(parameters, market.buyers, "parameter", "buyer"))
     convert: Callable[[Any], Any] = Fraction
-    if any(map(_is_sympy, given)):
+    if any(map(is_sympy, given)):
         import sympy
 
         convert = sympy.Rational
@@ -133,10 +96,9 @@ def read_parameters(market: Market, parameters: Any) -> tuple[list[Any], Callabl
     theta = []
     for name, value in zip(market.buyers, given, strict=True):
         try:
-            number: Any = value if _is_sympy(value) or _is_mpmath(value) else to_exact(value)
+            number: Any = value if is_sympy(value) or _is_mpmath(value) else to_exact(value)
             symbolic = getattr(number, "free_symbols", None)
-            real = not _is_sympy(number) or number.is_real
-            if not symbolic and not (real and 0 <= number <= 1):
+            if not symbolic and not _is_chance(number):
                 raise InputError(f"{shown(value)} is not between 0 and 1")
         except InputError as error:
             raise InputError(f"the parameter of buyer {shown(name)}: {error}") from None
@@ -144,12 +106,18 @@ def read_parameters(market: Market, parameters: Any) -> tuple[list[Any], Callabl
     return theta, convert
 
 
-def _is_sympy(value: Any) -> bool:
-    return hasattr(value, "free_symbols")
+def _is_chance(number: Any) -> bool:
+    if is_sympy(number) and not number.is_Number:
+        from workbench.equilibria.exact.given import root_of
+
+        if root := root_of(number):
+            return root.compare(0) >= 0 >= root.compare(1)
+        number = number.evalf(60)
+    return bool((not is_sympy(number) or number.is_real) and 0 <= number <= 1)
 
 
 def _is_mpmath(value: Any) -> bool:
-    return hasattr(value, "_mpf_") and not _is_sympy(value)
+    return hasattr(value, "_mpf_") and not is_sympy(value)
 
 
 def _converted(market: Market, convert: Callable[[Any], Any]) -> list[Any]:
@@ -157,28 +125,11 @@ def _converted(market: Market, convert: Callable[[Any], Any]) -> list[Any]:
     return goods if convert is Fraction else [[(i, convert(b)) for i, b in good] for good in goods]
 
 
-def _least(value: Any, budget: Any) -> Any:
-    if getattr(value, "free_symbols", None):
-        import sympy
-
-        return sympy.Min(value, budget)
-    return value if _sign(value - budget) < 0 else budget
-
-
-def _sign(value: Any) -> int:
-    if not _is_sympy(value) or value.is_Rational:
-        return int(bool(value > 0)) - int(bool(value < 0))
+def _least(judge: Judge, buyer: int, value: Any, budget: Any) -> Any:
+    """Of a buyer's value won and her budget."""
+    if not getattr(value, "free_symbols", None):
+        with suppress(UndecidedError):
+            return value if judge.compare_spend(buyer, False, Fraction(1)) < 0 else budget
     import sympy
 
-    if value.free_symbols:
-        raise InputError("the equilibrium conditions need numbers, not symbols")
-    # sympy's evalf can hang on a CRootOf expression that is zero, so the roots are evaluated first.
-    rough = value.xreplace({root: root.evalf(80) for root in value.atoms(sympy.CRootOf)}).evalf(60)
-    if abs(rough) > 1e-40 or value.has(sympy.Float):
-        return int(sympy.sign(rough))
-    if not value.has(sympy.CRootOf):
-        exact = sympy.expand(value)
-        if exact == 0 or (exact.is_algebraic and sympy.minimal_polynomial(exact).is_Symbol):
-            return 0
-        return int(sympy.sign(exact.evalf(20, strict=True, maxn=10_000)))
-    raise UndecidedError("a budget is too close to call with these algebraic numbers; use certify")
+    return sympy.Min(value, budget, evaluate=bool(value.free_symbols))

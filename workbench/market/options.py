@@ -1,0 +1,32 @@
+"""Checks on the arguments that many functions share."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from workbench.errors import InputError
+from workbench.market.market import Market
+from workbench.market.numbers import shown, to_exact
+
+AUCTIONS = ("first", "second")
+
+
+def choose(option: str, value: Any, choices: Any) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{option} must be one of {', '.join(choices)}, not {shown(value)}")
+
+
+def require_market(market: Any) -> None:
+    if not isinstance(market, Market):
+        raise InputError(f"expected a Market, not a {type(market).__name__}; see Market and read_market")
+
+
+def read_delta(delta: Any, *, zero: bool = False, below: Fraction = Fraction(1)) -> Fraction:
+    try:
+        value = to_exact(delta)
+    except InputError as error:
+        raise InputError(f"delta: {error}") from None
+    if not (0 < value < below or (zero and value == 0)):
+        raise InputError(f"delta must lie between 0 and {below}, not {shown(delta)}")
+    return Fraction(value)
