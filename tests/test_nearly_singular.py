@@ -155,7 +155,7 @@ def test_an_algebraic_point_of_a_continuum_is_certified_as_it_is():
     (violation, _) = pickle.loads(
         pickle.dumps(wb.evaluate(CONTINUUM, [root, root, 1], "second"))
     ).violations()
-    assert violation.condition == "unnecessary-throttling"
+    assert violation.condition == "over-budget" and float(root) ** 2 > 0.5
 
 
 def test_threads_leave_the_precision_alone():

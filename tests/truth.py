@@ -17,7 +17,7 @@ def exact(value):
 
 
 def within(value, bounds):
-    return float(exact(bounds[0])) - SLACK <= value <= float(exact(bounds[1])) + SLACK
+    return exact(bounds[0]) - Fraction(SLACK) <= value <= exact(bounds[1]) + Fraction(SLACK)
 
 
 def totals(market, theta, auction):

@@ -13,9 +13,9 @@ import numpy as np
 from workbench.clock import Clock
 from workbench.equilibria.conditioning import is_well_conditioned
 from workbench.equilibria.exact.algebraic import exact_proof, simple_fractions
-from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
+from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text, read_text
+from workbench.equilibria.exact.enclosing import enclosure_proof
 from workbench.equilibria.exact.refining import Refiner, is_beside, to_fraction
-from workbench.equilibria.exact.roots import parameter_near
 from workbench.equilibria.exact.written import auction_name
 from workbench.equilibria.iteration import TOLERANCE
 from workbench.equilibria.newton import log_jacobian
@@ -62,17 +62,22 @@ def _proposals(
     if not is_small(book):
         yield from _for_smaller_budgets(market, theta, second, delta, clock)
         return
-    yield from (list(map(exact_text, guess)) for guess in simple_fractions(market, theta, second))
-    if is_well_conditioned(book, theta, second):
+    for guess in simple_fractions(market, theta, second):
+        if all(10**20 % x.denominator == 0 for x in guess):  # what is printed must be what is certified
+            yield [decimal_text(x, 20) for x in guess]
+    # Smaller budgets would throttle a buyer who spends hers at θ = 1, and can move a singular point far.
+    kinked = np.any((theta == 1) & (cost > (1 - float(_SPARE)) * book.budgets))
+    if not kinked and is_well_conditioned(book, theta, second):
         yield from _for_smaller_budgets(market, theta, second, delta, clock)
-    direction = _saving_direction(book, theta, second, clock)
-    yield _moved(list(map(Fraction, theta.tolist())), direction, min(delta, _SPARE))
+    direction, spare = _saving_direction(book, theta, second, clock), min(delta, _SPARE)
+    yield _moved(list(map(Fraction, theta.tolist())), direction, spare)
     with suppress(UndecidedError):
-        exact = exact_proof(drafter, theta, second, clock)["parameters"]
-        if not any(isinstance(entry, dict) for entry in exact):
-            yield exact
-        centre = [parameter_near(entry, _digits(delta) + 40) for entry in exact]
-        yield _moved(centre, direction, min(delta, _SPARE))
+        sides = enclosure_proof(drafter, theta, second, _digits(delta) + 20, clock)["box"]
+        yield _moved([read_text(high) for _, high in sides], direction, spare)
+    with suppress(UndecidedError):  # at a double root, no direction may save anything
+        exact = exact_proof(drafter, theta, second, clock, max_degree=2)
+        if not exact["fields"]:
+            yield exact["parameters"]
 
 
 def _for_smaller_budgets(

@@ -11,8 +11,8 @@ from workbench.equilibria.exact.polynomials import listed
 from workbench.equilibria.exact.roots import (
     Residue,
     midpoint,
-    parameter_near,
     polynomial_of,
+    refined_root,
     residue_to_sympy,
     residues,
     sympy_root,
@@ -42,8 +42,11 @@ def decimal_parameters(certificate: Certificate) -> list[str]:
         digits = max(digits, *(len(str(text)) for text in proof["parameters"]))
     texts = [_centre(low, high, digits) for low, high in certificate.intervals]
     for buyer, entry in enumerate(proof.get("parameters", [])):
-        if proof["type"] != "approximate":
-            texts[buyer] = decimal_text(parameter_near(entry, 60), 60)
+        if isinstance(entry, dict):
+            root = refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), 60)
+            texts[buyer] = decimal_text(root, 60)
+        elif proof["type"] != "approximate":
+            texts[buyer] = decimal_text(read_text(entry), 60)
     return texts
 
 

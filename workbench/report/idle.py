@@ -39,7 +39,8 @@ class Thinned:
             return replace(result, market=self.whole, duals=self._spread(result.duals, 1.0))
         parameters, spend = self._spread(result.parameters, 1.0), self._spread(result.spend, 0.0)
         proof = self._restored_proof(result._proof)
-        return replace(result, market=self.whole, parameters=parameters, spend=spend, _proof=proof)
+        known = {"_proof": proof, "_is_anchored": not result.approximate}
+        return replace(result, market=self.whole, parameters=parameters, spend=spend, **known)
 
     def _restored_proof(self, proof: Any) -> Any:
         if isinstance(proof, Pacing):

@@ -199,8 +199,8 @@ def _run_cell(cell: _Cell) -> Row:
             found = solve(market, **choices, time_limit=cell.time_limit)
         row = {"status": "done", "revenue": found.revenue, "liquid_welfare": found.liquid_welfare}
         row |= {"held": int((found.parameters < 1).sum()), "optimality": found.optimality}
-        if failures:
-            row["error"] = "; ".join(failures)
+        if doubts := failures + ["only approximate: the point is ill-conditioned"] * found.approximate:
+            row["error"] = "; ".join(doubts)
         row["optimal_welfare"] = optimal_welfare(
             market, time_limit=cell.time_limit and cell.time_limit + 3
         ).value

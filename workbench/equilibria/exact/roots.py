@@ -36,13 +36,6 @@ def refined_root(f: fmpz_poly, near: Fraction, digits: int) -> Fraction:
     return to_fraction(x)
 
 
-def parameter_near(entry: Any, digits: int) -> Fraction:
-    """A parameter of an exact proof: itself if it is rational, or else to so many digits."""
-    if not isinstance(entry, dict):
-        return read_text(entry)
-    return refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), digits)
-
-
 def narrowed(field: dict[str, Any], extra_digits: int) -> dict[str, Any]:
     digits = len(field["interval"][0]) + extra_digits
     root = refined_root(polynomial_of(field["polynomial"]), midpoint(field["interval"]), digits + 5)
