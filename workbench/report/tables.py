@@ -110,12 +110,12 @@ def _(result: OptimalWelfare, limit: int | None = MAX_ROWS) -> Table:
 
 @table_of.register
 def _(result: Analysis, limit: int | None = MAX_ROWS) -> Table:
-    rows = []
+    rows, rough = [], False
     for name, label in ROWS.items():
         if (row := getattr(result, name)) is None:
             rows.append([label, "–", "–", "–", "–", "not reached"])
             continue
-        loss = result._loss(row)
+        loss, rough = result._loss(row), rough or row.approximate
         held = f"{(row.parameters < 1).sum()}"
         rows.append(
             [
@@ -137,7 +137,6 @@ def _(result: Analysis, limit: int | None = MAX_ROWS) -> Table:
     anarchy, worst = result.price_of_anarchy, result.second_price_min_welfare
     at_least = "at least " if worst and worst.optimality == "bounded" else ""
     at_least = "perhaps " if at_least and worst and worst.approximate else at_least
-    rough = any(row.approximate for name in ROWS if (row := getattr(result, name)))
     notes = [
         f"Price of anarchy of throttling: {number(anarchy['first_price'])} in first price, "
         f"{at_least}{number(anarchy['second_price'])} in second price.",
