@@ -9,7 +9,7 @@ import flint
 import numpy as np
 import pytest
 import sympy
-from markets import CONTINUUM, IRRATIONAL_SECOND, brute_force, lognormal
+from markets import CONTINUUM, IRRATIONAL_SECOND, assert_throttling, brute_force, lognormal
 from scipy import sparse
 
 import workbench as wb
@@ -163,3 +163,10 @@ def test_threads_leave_the_precision_alone():
     with ThreadPoolExecutor(4) as pool:
         assert all(result.complete for result in pool.map(wb.enumerate_equilibria, markets))
     assert flint.ctx.prec == before
+
+
+@pytest.mark.parametrize("seed", [959, 974, 1136, 1181, 1568, 1664, 1787, 3213, 4429])
+def test_a_stall_just_above_the_tolerance_and_curves_of_high_degree(seed):
+    result = wb.solve(singular.nearly_singular(seed), "second", time_limit=20)
+    assert_throttling(result)
+    assert not result.approximate

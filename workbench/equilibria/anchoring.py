@@ -18,7 +18,7 @@ from workbench.market.market import Market, book_of
 from workbench.market.numbers import Floats
 
 _SECONDS = 5.0
-_MOST_BIDS = 200_000
+MOST_BIDS = 200_000
 _QUICK_DEGREE = 8
 
 
@@ -30,7 +30,7 @@ def anchored(market: Market, theta: Floats, second: bool, clock: Clock, far: boo
     book = book_of(market)
     if is_well_conditioned(book, theta, second):
         return theta
-    if book.n_bids > _MOST_BIDS or clock.interrupted:
+    if book.n_bids > MOST_BIDS or clock.interrupted:
         return None
     from workbench.equilibria.exact.algebraic import around
     from workbench.equilibria.parts import market_of, parts_in

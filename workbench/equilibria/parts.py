@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -75,13 +76,13 @@ def parts_in(book: Book, box: Box, second: bool) -> list[Part]:
 
 def market_of(market: Market, part: Part) -> Market:
     """The part alone, with exact numbers."""
-    book = part.book
-    entries = Entries(
-        (book.n_buyers, book.n_goods), book.bidders, book.goods, exact_amounts(market, part.positions)
-    )
-    budgets = [
-        market.budgets[i] if math.isfinite(b) else b for i, b in zip(part.buyers, book.budgets, strict=True)
-    ]
-    return Market(
-        entries, budgets, priority=[good.tolist() for good in np.split(book.bidders, book.starts[1:-1])]
-    )
+    limited = zip(part.buyers, part.book.budgets, strict=True)
+    budgets = [market.budgets[i] if math.isfinite(b) else b for i, b in limited]
+    return book_as_market(part.book, exact_amounts(market, part.positions), budgets)
+
+
+def book_as_market(book: Book, amounts: Any = None, budgets: Any = None) -> Market:
+    """With the same order of bids, and by default with its floats for numbers."""
+    entries = Entries((book.n_buyers, book.n_goods), book.bidders, book.goods, amounts or book.amounts)
+    priority = [good.tolist() for good in np.split(book.bidders, book.starts[1:-1])]
+    return Market(entries, budgets or book.budgets, priority=priority)

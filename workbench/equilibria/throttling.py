@@ -16,6 +16,8 @@ from workbench.market.numbers import Floats
 from workbench.payments import floats
 
 _MATRIX_BIDS = 500
+# A stall below these residuals is on a near-continuum, where continuation crawls or is lost.
+_STALLED, _STALLED_FEW, _FEW_BUYERS = 1e-8, 1e-5, 12
 
 
 def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> Floats:
@@ -25,6 +27,9 @@ def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> F
     theta, error = settle(book, start, second, clock.share(at_least=1.0))
     if error <= TOLERANCE:
         return theta
+    stalled = error < (_STALLED_FEW if book.n_buyers <= _FEW_BUYERS else _STALLED)
+    if stalled and (exact := _by_algebra(book, theta, second, clock)) is not None:
+        return exact
 
     from workbench.equilibria.continuation import can_continue, continue_from
 
@@ -42,6 +47,19 @@ def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> F
             elif (end := continue_from(book, anchor, second, clock, steps=15_000 * attempt)) is not None:
                 return end
     raise UndecidedError(f"no equilibrium was found before {clock.reason}; the best residual was {error:.1e}")
+
+
+def _by_algebra(book: Book, theta: Floats, second: bool, clock: Clock) -> Floats | None:
+    """The nearest exact equilibrium of the market that these floats describe."""
+    from workbench.equilibria.anchoring import MOST_BIDS, anchored
+    from workbench.equilibria.parts import book_as_market
+
+    if book.n_bids > MOST_BIDS:
+        return None
+    found = anchored(book_as_market(book), theta, second, clock)
+    if found is None or floats.residual(book, found, floats.costs(book, found, second)) > TOLERANCE:
+        return None
+    return found
 
 
 def settle(book: Book, start: Floats, second: bool, clock: Clock, effort: int = 1) -> tuple[Floats, float]:

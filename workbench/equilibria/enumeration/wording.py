@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import sympy
 
 from workbench.equilibria.exact.curves import Segment
@@ -56,10 +57,10 @@ def _equations(run: list[Segment], symbols: list[Any]) -> list[str]:
     if len(plane) == 2:
         equations.append(f"{_polynomial(curve.equation, plane)} = 0")
     for k in curve.free:
-        values = [end.numbers[k] for segment in run for end in (segment.start, segment.end)]
-        low, high = (
-            sympy_root(x.polynomial, fraction_of(x.near(bits=256))) for x in (min(values), max(values))
-        )
+        ends = [end for segment in run for end in (segment.start, segment.end)]
+        order = np.argsort([end.root.near(end.coordinates[k], 256) for end in ends])
+        values = (ends[j].root.image(ends[j].coordinates[k]) for j in order[[0, -1]])
+        low, high = (sympy_root(x.polynomial, fraction_of(x.near(bits=256))) for x in values)
         equations.append(f"{low} <= {symbols[k]} <= {high}")
     return equations
 

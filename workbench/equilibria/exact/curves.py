@@ -9,11 +9,12 @@ from math import prod
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
 from workbench.clock import Clock
 from workbench.equilibria.exact.plane import PLANE, by_power, common_zeros, in_x, univariate
-from workbench.equilibria.exact.points import Point, Root, T, between, real_roots, roots_up_to
+from workbench.equilibria.exact.points import Point, Root, T, between, real_roots, rising_bits, roots_up_to
+from workbench.equilibria.exact.precision import precision
 from workbench.errors import UndecidedError
 from workbench.market.numbers import Floats
 
@@ -68,9 +69,12 @@ class Curve:
         return None if any(value is None for value in values) else Point(zero.root, values)  # type: ignore[arg-type]
 
     def over(self, x: Root, clock: Clock) -> list[Point]:
-        """The zeros in the plane at this x, by ascending y in (0, 1]."""
-        zeros = common_zeros([in_x(x.polynomial), self.equation], clock)
-        return sorted((z for z in zeros if z.numbers[0] == x), key=lambda z: z.numbers[1])
+        """The zeros in the unit square at this x."""
+        conjugates, zeros = (
+            real_roots([x.polynomial]),
+            common_zeros([in_x(x.polynomial), self.equation], clock),
+        )
+        return [zero for zero in zeros if zero.root.among(zero.coordinates[0], conjugates) == x]
 
     def branches(self, x: fmpq) -> list[Root]:
         """Every real y at this x, ascending."""
@@ -85,51 +89,109 @@ class Curve:
         """
         f = self.equation
         fx, fy = f.derivative("x"), f.derivative("y")
-        marks = [*marks, fy]
+        bounding, turning = [*marks, fy], []
         for top, bottom in self.ratios:
             dx, dy = (top.derivative(z) * bottom - top * bottom.derivative(z) for z in "xy")
-            marks += [top, bottom, bottom - top, dx * fy - dy * fx]
-        shadows = [by_power(f, 1)[-1]]
-        for g in (g for mark in marks if not mark.is_zero() for g, _ in mark.factor()[1]):
-            clock.check("cutting a curve of equilibria")
-            shadows.append(f.resultant(g, "y"))
-        cuts = roots_up_to(map(univariate, shadows))
-        fibres = {x: [(zero, self.lift(zero)) for zero in self.over(x, clock)] for x in cuts}
-        yield from (point for fibre in fibres.values() for _, point in fibre if point and wanted(point))
-        for start, end in pairwise(cuts):
-            x = between(start, end)
-            for branch, y in enumerate(self.branches(x)):
-                sample = self.lift(Point(y, [T * 0 + x, T]))
-                if sample and wanted(sample):
-                    ends = (self._limit(branch, a, b, fibres[a]) for a, b in ((start, end), (end, start)))
-                    yield Segment(self, branch, *ends)
+            bounding += [top, bottom, bottom - top]
+            turning.append(dx * fy - dy * fx)
+        factors = self._factors([*bounding, *turning])
+        cuts = roots_up_to(map(univariate, [by_power(f, 1)[-1], *(f.resultant(g, "y") for g in factors)]))
+        strips = [self._wanted_branches(between(a, b), wanted, clock) for a, b in pairwise(cuts)]
+        corners: dict[Root, list[_Corner]] = {x: [] for x in cuts}
+        for g in factors if any(strips) else self._factors(bounding):
+            for zero in common_zeros([g, f], clock):
+                known = corners[zero.root.among(zero.coordinates[0], cuts)]
+                if not any(corner.holds(zero) for corner in known):
+                    known.append(_Corner(zero, self.lift(zero), *self._levels(zero)))
+        yield from (c.point for known in corners.values() for c in known if c.point and wanted(c.point))
+        # Branches that pass a cut without meeting a corner keep their order.
+        passing: list[tuple[Point, list[tuple[fmpq, int]]]] = []
+        for (left, right), branches in zip(pairwise(cuts), strips, strict=True):
+            arriving, passing = iter(passing), []
+            for branch in branches:
+                start = self._limit(branch, left, right, corners[left])
+                start, route = (start, []) if start else next(arriving)
+                route = [*route, (right.near(bits=200), branch)]
+                if end := self._limit(branch, right, left, corners[right]):
+                    yield Segment(self, route, start, end)
+                else:
+                    passing.append((start, route))
 
-    def _limit(self, branch: int, x: Root, toward: Root, fibre: list[tuple[Point, Point | None]]) -> Point:
-        """Where a branch ends at x. Until it crosses a level between two zeros, it stays beside its own."""
-        levels = [between(a.numbers[1], b.numbers[1]) for (a, _), (b, _) in pairwise(fibre)]
+    def _factors(self, marks: list[Any]) -> list[Any]:
+        found = (g for mark in marks if not mark.is_zero() for g, _ in mark.factor()[1])
+        return list({str(g): g for g in found if not self.vanishes(g)}.values())
+
+    def _wanted_branches(self, x: fmpq, wanted: Callable[[Point], bool], clock: Clock) -> list[int]:
+        clock.check("cutting a curve of equilibria")
+        inside = ((k, y) for k, y in enumerate(self.branches(x)) if y.compare(0) > 0 >= y.compare(1))
+        return [k for k, y in inside if (sample := self.lift(Point(y, [T * 0 + x, T]))) and wanted(sample)]
+
+    def _levels(self, zero: Point) -> tuple[fmpq, fmpq]:
+        """Heights around a zero, between which it is the only one at its x.
+
+        By Rolle's theorem it is, if the lowest derivative that is not zero there is not zero between them.
+        """
+        slope = self.equation.derivative("y")
+        while zero.value(slope).is_zero():
+            slope = slope.derivative("y")
+        for bits in rising_bits(32):
+            y, radius = zero.root.near(zero.coordinates[1], bits + 8), fmpq(1, 2**bits)
+            x = zero.root.enclose(zero.coordinates[0], bits)
+            with precision(4 * bits):
+                band = arb(y - radius).union(arb(y + radius))
+                if not sum(c * x**a * band**b for (a, b), c in slope.terms()).contains(0):
+                    return y - radius, y + radius
+        raise AssertionError("a nonzero number shows at some precision")
+
+    def _limit(self, branch: int, x: Root, toward: Root, corners: list[_Corner]) -> Point | None:
+        """The corner at which a branch ends at x, if any. Near x, only such a one is between its levels."""
+        if not corners:
+            return None
+        levels = (level for corner in corners for level in (corner.below, corner.above))
         for crossing in real_roots(univariate(self.equation.subs({"y": level})) for level in levels):
             if x < crossing < toward or toward < crossing < x:
                 toward = crossing
         y = self.branches(between(*sorted([x, toward])))[branch]
-        if (point := fibre[sum(y.compare(level) > 0 for level in levels)][1]) is None:
+        corner = next((c for c in corners if y.compare(c.below) > 0 > y.compare(c.above)), None)
+        if corner and corner.point is None:
             raise UndecidedError("a curve of equilibria passes a point that its formulas do not reach")
-        return point
+        return corner.point if corner else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Corner:
+    """A zero in the plane at which a mark vanishes, the same in space, and heights that set it apart."""
+
+    zero: Point
+    point: Point | None
+    below: fmpq
+    above: fmpq
+
+    def holds(self, zero: Point) -> bool:
+        """Whether another zero at the same x is this one."""
+        y = zero.coordinates[1]
+        return zero.root.sign(y - self.below) > 0 > zero.root.sign(y - self.above)
 
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """One branch of a curve, along which x rises and every coordinate is monotone."""
+    """A stretch of a curve, along which x rises and every coordinate is monotone.
+
+    Each entry of `route` has an x, and the number of the branch that the segment is up to there.
+    """
 
     curve: Curve
-    branch: int
+    route: list[tuple[fmpq, int]]
     start: Point
     end: Point
 
     def at(self, share: float) -> Floats:
         curve, (left, right) = self.curve, (end.floats[self.curve.free[0]] for end in (self.start, self.end))
-        x = left + (right - left) * share
-        if not left * (1 + 1e-15) < x < right * (1 - 1e-15):
+        rough = left + (right - left) * share
+        if not left * (1 + 1e-15) < rough < right * (1 - 1e-15):
             return (self.start if share < 0.5 else self.end).floats
-        exact = fmpq(*x.as_integer_ratio())
-        y = curve.branches(exact)[self.branch].near(bits=256) if len(curve.free) == 2 else fmpq(1)
-        return np.array([min(1.0, float(top(exact, y) / bottom(exact, y))) for top, bottom in curve.ratios])
+        x, y = fmpq(*rough.as_integer_ratio()), fmpq(1)
+        if len(curve.free) == 2:
+            x *= 1 + fmpq(1, 3**50)  # off any round number, where a cut may be
+            y = curve.branches(x)[next(branch for end, branch in self.route if x < end)].near(bits=256)
+        return np.array([min(1.0, float(top(x, y) / bottom(x, y))) for top, bottom in curve.ratios])

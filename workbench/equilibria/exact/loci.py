@@ -88,7 +88,7 @@ class Conditions:
             # Whatever else touches the curve must do so at a corner of it.
             marks = [substitute(f, curve.ratios) for f in self._excess]
             marks += [f for other in curves for f in curve.contact(other) or ()]
-            marks += [in_x(point.numbers[curve.free[0]].polynomial) for point in points]
+            marks += [in_x(p.root.image(p.coordinates[curve.free[0]]).polynomial) for p in points]
             pieces += curve.cut(marks, self.hold_at, clock)
         return _connected(pieces)
 
