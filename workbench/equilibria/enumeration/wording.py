@@ -58,7 +58,7 @@ def _equations(run: list[Segment], symbols: list[Any]) -> list[str]:
         equations.append(f"{_polynomial(curve.equation, plane)} = 0")
     for k in curve.free:
         ends = [end for segment in run for end in (segment.start, segment.end)]
-        order = np.argsort([end.root.near(end.coordinates[k], 256) for end in ends])
+        order = np.argsort(np.array([end.root.near(end.coordinates[k], 256) for end in ends], object))
         values = (ends[j].root.image(ends[j].coordinates[k]) for j in order[[0, -1]])
         low, high = (sympy_root(x.polynomial, fraction_of(x.near(bits=256))) for x in values)
         equations.append(f"{low} <= {symbols[k]} <= {high}")

@@ -139,7 +139,7 @@ class Curve:
             x = zero.root.enclose(zero.coordinates[0], bits)
             with precision(4 * bits):
                 band = arb(y - radius).union(arb(y + radius))
-                if not sum(c * x**a * band**b for (a, b), c in slope.terms()).contains(0):
+                if not sum((c * x**a * band**b for (a, b), c in slope.terms()), arb(0)).contains(0):
                     return y - radius, y + radius
         raise AssertionError("a nonzero number shows at some precision")
 
