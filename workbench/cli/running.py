@@ -38,7 +38,8 @@ Goal = Annotated[str, option("any, max-revenue, min-revenue, max-welfare or min-
 Algorithm = Annotated[str, option("dynamics is the paper's Algorithm 1 or 2.", metavar="auto|dynamics")]
 
 _MARKET = typer.Argument(
-    metavar="MARKET", help="A CSV, TSV, xlsx, Parquet, JSON or npz file, or - for standard input."
+    metavar="MARKET",
+    help="A table (CSV, xlsx, Parquet, LaTeX, ...), JSON or arrays, or - for standard input.",
 )
 _READING = {
     "budgets": Annotated[str | None, option("A file with each buyer's budget.", metavar="FILE")],
@@ -47,8 +48,27 @@ _READING = {
         str | None, option("Counts by good, or a log with one good a line.", metavar="FILE")
     ],
     "columns": Annotated[
-        str | None, option("Headings or positions: buyer=Firm,good=2,bid=Price.", metavar="MAP")
+        str | None,
+        option(
+            "Headings or positions: buyer=Firm,good=2,bid=Price. For a matrix: buyer, budget, "
+            "goods=2-5 or ignore=A+B.",
+            metavar="MAP",
+        ),
     ],
+    "layout": Annotated[
+        str | None, option("One row a bid, a buyer or a good.", metavar="bids|matrix|transposed")
+    ],
+    "where": Annotated[
+        list[str] | None, option("Read only such rows. It may be repeated.", metavar="COLUMN=VALUE")
+    ],
+    "sheet": Annotated[str | None, option("The sheet of a workbook.", metavar="NAME")],
+    "skip_incomplete": Annotated[
+        bool | None, option("Leave out rows that lack a buyer, a good or a bid.", "--skip-incomplete")
+    ],
+    "totals": Annotated[
+        str | None, option("What to do with rows and columns that look like totals.", metavar="drop|keep")
+    ],
+    "bid_scale": Annotated[str | None, option("Multiply the bids, as by 1/100 for cents.", metavar="X")],
     "repeated": Annotated[str | None, option("Merge a buyer's bids on one good.", metavar="max|last|sum")],
     "decimal": Annotated[str | None, option("How to read a number such as 1,234.", metavar="point|comma")],
     "header": Annotated[bool | None, option("Whether the first row is a header.", "--header/--no-header")],

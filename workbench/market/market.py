@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from numbers import Number
@@ -69,12 +69,12 @@ class Market(Displayed):
     ) -> None:
         self.notes: tuple[str, ...] = ()
         if is_frame(bids):
-            from workbench.market.files.headings import Options
+            from workbench.market.files.options import Options
             from workbench.market.files.tables import read_frame
 
             table = read_frame(bids, Options())
             bids, self.notes = table.entries, tuple(table.notes)
-            budgets = table.budgets if budgets is None else budgets
+            budgets = table.own_budgets() if budgets is None else budgets
             volumes = table.volumes if volumes is None else volumes
         entries = to_entries(bids)
         self._shape = n, m = int(entries.shape[0]), int(entries.shape[1])
@@ -262,3 +262,16 @@ def ranked_bids(market: Market) -> RankedBids:
         sold = np.flatnonzero(starts[1:] > starts[:-1]).tolist()
         vars(market)["_ranked"] = [pairs[starts[j] : starts[j + 1]] for j in sold]
     return vars(market)["_ranked"]
+
+
+def names_at(market: Market, buyers: Iterable[int], goods: Iterable[int]) -> list[list[str]]:
+    """The names at those of these indices that exist. Default names are not all spelled out for it."""
+    sides = (market._buyer_names, buyers, market.n_buyers), (market._good_names, goods, market.n_goods)
+    return [
+        [names[k] if names else str(k + 1) for k in wanted if k < count] for names, wanted, count in sides
+    ]
+
+
+def size_in_words(market: Market) -> str:
+    sizes = (market.n_buyers, "buyer"), (market.n_goods, "good"), (market.n_bids, "bid")
+    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in sizes)

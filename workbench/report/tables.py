@@ -17,7 +17,7 @@ from workbench.equilibria.outcome import Outcome
 from workbench.equilibria.results import Dynamics, Equilibrium, OptimalWelfare
 from workbench.equilibria.simulation import Simulation
 from workbench.errors import InputError
-from workbench.market.market import Market, book_of
+from workbench.market.market import Market, book_of, size_in_words
 from workbench.report.analysis import ROWS, Analysis
 from workbench.report.reproduction.running import STATUSES, Reproduction
 from workbench.search.searching import SearchResult
@@ -46,11 +46,6 @@ def number(value: float | None) -> str:
     if math.isinf(value):
         return "inf"
     return f"{value:.6f}" if value == 0 or 1e-2 <= abs(value) < 1e10 else f"{value:.6e}"
-
-
-def size(market: Market) -> str:
-    counts = (market.n_buyers, "buyer"), (market.n_goods, "good"), (market.n_bids, "bid")
-    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in counts)
 
 
 def first_rows(count: int, row: Callable[[int], list[Any]], limit: int | None) -> list[list[Any]]:
@@ -145,7 +140,7 @@ def _(result: Analysis, limit: int | None = MAX_ROWS) -> Table:
         *(f"{ROWS.get(name, 'optimal welfare')}: {reason}." for name, reason in result.unfinished.items()),
     ]
     headings = ["equilibrium", "revenue", "liquid welfare", "loss", "held", "evidence"]
-    return Table(size(result.market), headings, "lrrrrl", rows, notes)
+    return Table(size_in_words(result.market), headings, "lrrrrl", rows, notes)
 
 
 @table_of.register
@@ -237,7 +232,7 @@ def _(market: Market, limit: int | None = MAX_ROWS) -> Table:
         rows.append(["volume", *(exact_cell(market._volumes[j]) for j in range(shown)), *more, ""])
     notes = ["Ties follow the market's own priority."] * (market.priority is not None)
     headings = ["buyer", *market.goods[:shown], *more, "budget"]
-    return Table(size(market), headings, "l" + "r" * (len(headings) - 1), rows, notes)
+    return Table(size_in_words(market), headings, "l" + "r" * (len(headings) - 1), rows, notes)
 
 
 @table_of.register

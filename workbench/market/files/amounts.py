@@ -11,10 +11,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from workbench.errors import InputError
+from workbench.market.book import Indices, Mask
 from workbench.market.files.grid import Grid
+from workbench.market.files.options import DECIMALS
 from workbench.market.numbers import MAX_DIGITS, Numbers, shown, to_exact
 
-DECIMALS = {"point": ".", "comma": ","}
+BLANKS = frozenset(["", "--", "–", "—", "NA", "N/A", "n/a", "#N/A"])  # as amounts; as names they are names
 _CURRENCY = r"(?:US|R|C|A)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|INR|kr\.?|zł"
 _POINT_CURRENCIES = ("$", "US$", "USD", "£", "GBP")
 _MONEY = re.compile(rf"([+-]?)\s*(?:({_CURRENCY})\s*(.*)|(.*?)\s*({_CURRENCY}))")
@@ -38,7 +40,7 @@ def _clean(text: str) -> tuple[str, str | None, str | None]:
     if len(text) > MAX_DIGITS:
         return text, None, None
     text, currency = text.replace("−", "-"), None
-    if money := _MONEY.fullmatch(text):
+    if (money := _MONEY.fullmatch(text)) and re.match(r"[+-]?[0-9.,]|inf|∞", money[3] or money[4] or ""):
         text, currency = money[1] + (money[3] or money[4] or ""), money[2] or money[5]
     if _SPACED.fullmatch(text):
         text = re.sub(r"[\s'’]", "", text)
@@ -72,27 +74,44 @@ def looks_numeric(text: str) -> bool:
     return True
 
 
-def read_amounts(grid: Grid, columns: Sequence[int], decimal: str | None) -> Numbers:
-    """The columns' cells, one column after the other. A blank cell is NaN."""
+def has_amount(grid: Grid, column: int) -> Mask:
+    return ~np.asarray(pc.is_in(grid.columns[column], pa.array(sorted(BLANKS))))
+
+
+def read_amounts(
+    grid: Grid, columns: Sequence[int], decimal: str | None, mixed_from: int = 1
+) -> tuple[Numbers, list[str | None]]:
+    """The columns' cells, one column after the other, with NaN for a blank. And each column's currency.
+
+    The columns before number `mixed_from` must share a currency.
+    """
     cells = pa.chunked_array([chunk for k in columns for chunk in grid.columns[k].chunks], pa.string())
-    filled = np.concatenate([grid.filled(k) for k in columns])
+    filled = np.concatenate([has_amount(grid, k) for k in columns])
 
     def place(position: int) -> str:
         column, row = divmod(int(np.flatnonzero(filled)[position]), len(grid))
-        return f"{grid.place(row)}, column {columns[column] + 1}"
+        return f"{grid.place(row)}, {grid.across(columns[column])}"
 
     floats = np.full(len(filled), np.nan)
     if not filled.any():
-        return Numbers(floats)
-    given = _read_cells(cells.filter(filled), place, grid.delimiter, decimal)
+        return Numbers(floats), [None] * len(columns)
+    given, marked = _read_cells(cells.filter(filled), place, grid.delimiter, decimal)
     floats[filled] = given.floats
-    slots: Any = np.flatnonzero(filled) if given.exceptions else []
-    return Numbers(floats, {int(slots[k]): exact for k, exact in given.exceptions.items()})
+    slots: Any = np.flatnonzero(filled) if given.exceptions or marked else []
+    groups: dict[int, str] = {}
+    for sign, positions in marked.items():
+        found, first = np.unique(np.maximum(slots[positions] // len(grid), mixed_from - 1), return_index=True)
+        for group, position in zip(found.tolist(), positions[first].tolist(), strict=True):
+            if groups.setdefault(group, sign) != sign:
+                raise InputError(f"{place(position)}: {sign} is a second currency, after {groups[group]}")
+    exceptions = {int(slots[k]): exact for k, exact in given.exceptions.items()}
+    return Numbers(floats, exceptions), [groups.get(max(k, mixed_from - 1)) for k in range(len(columns))]
 
 
 def _read_cells(
     cells: pa.ChunkedArray, place: Callable[[int], str], delimiter: str | None, decimal: str | None
-) -> Numbers:
+) -> tuple[Numbers, dict[str, Indices]]:
+    """The numbers, and the positions at which each currency stands."""
     plain = pc.match_substring_regex(cells, _PLAIN)
     rounded = pc.cast(pc.if_else(plain, cells, "nan"), pa.float64())
     floats = rounded.to_numpy().copy()
@@ -121,7 +140,7 @@ def _read_cells(
     def first_place(code: int) -> str:
         return place(int(positions[np.argmax(codes == code)]))
 
-    texts, currencies = [], set()
+    texts, currencies = [], []
     for code, text in enumerate(encoded.dictionary.to_pylist()):
         cleaned, currency, shows = _clean(text)
         if shows == "?":
@@ -133,16 +152,26 @@ def _read_cells(
             cleaned = cleaned.replace(_OTHER[mark or "."], "").replace(",", ".")
         elif stated and shows not in (None, stated) and delimiter is not None:
             raise InputError(f"{first_place(code)}: {shown(text)} does not have a decimal {decimal}")
-        currencies |= {currency} - {None}
-        if len(currencies) > 1:
-            raise InputError(f"{first_place(code)}: {shown(text)} is in a second currency")
+        currencies.append(currency)
         texts.append(cleaned)
     distinct = Numbers.of(texts, first_place).take(codes)
     floats[positions] = distinct.floats
-    return Numbers(floats, {int(positions[k]): exact for k, exact in distinct.exceptions.items()})
+    signs = np.array(currencies, object)
+    marked = {sign: positions[(signs == sign)[codes]] for sign in dict.fromkeys(currencies) if sign}
+    return Numbers(floats, {int(positions[k]): exact for k, exact in distinct.exceptions.items()}), marked
 
 
 def column_of(amounts: Numbers, rows: int, index: int) -> Numbers:
     start = index * rows
     exceptions = {k - start: exact for k, exact in amounts.exceptions.items() if start <= k < start + rows}
     return Numbers(amounts.floats[start : start + rows], exceptions)
+
+
+def refuse_split_numbers(body: Grid, width: int, first: int, last: int) -> None:
+    """An unquoted 1,250 in columns `first` to `last` makes its row too long, if only by a blank cell."""
+    if body.delimiter != "," or body.widths.min() > width:
+        return
+    for row in np.flatnonzero(body.widths > width).tolist():
+        cells = ",".join(body.row(row)[first : last + 2])
+        if re.search(r"(^|,)\D?[0-9]+,[0-9]", cells):
+            raise body.error(row, f"the row has more than {width} cells; put a number with a comma in quotes")

@@ -1,4 +1,7 @@
-"""The npz market: plain arrays that load at once, and a JSON header for the rest."""
+"""Files that state their own layout: npz, and Matrix Market.
+
+The workbench's npz has plain arrays that load at once, and a JSON header for the rest.
+"""
 
 from __future__ import annotations
 
@@ -9,12 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from workbench.market.document import VERSION, document_fields, document_settings
+from workbench.market.document import MAX_GOODS, VERSION, document_fields, document_settings
 from workbench.market.files.source import Source, parse_json
 from workbench.market.files.typed import archive_names, unpacking
 from workbench.market.inputs import Entries
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Numbers
+from workbench.market.numbers import Numbers, shown
+
+_PLAIN = ("bids", "budgets", "volumes", "buyers", "goods")
 
 
 def is_npz(source: Source) -> bool:
@@ -32,7 +37,48 @@ def write_npz(market: Market, path: Path) -> None:
         np.savez(file, header=encoded, starts=book.starts, buyer=book.bidders, bid=market._bids.floats)
 
 
+def is_matrix_market(source: Source) -> bool:
+    return source.data[:20].removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket")
+
+
+def read_matrix_market(source: Source) -> Any:
+    from scipy.io import mminfo, mmread
+
+    data = b"\n".join(source.utf8.splitlines()) + b"\n"
+    with unpacking(source, "Matrix Market"):
+        n, m, count, layout, kind, _ = mminfo(io.BytesIO(data))
+        if kind == "complex" or not 0 < min(n, m) <= max(n, m) <= MAX_GOODS or count > len(data):
+            raise source.error(
+                f"it declares {count:,} {kind} entries for {n:,} × {m:,}, which is no table of bids"
+            )
+        matrix = mmread(io.BytesIO(data))
+        # Unlike scipy's own matrices, a file that gives a bid twice is refused.
+        return matrix if layout == "array" else Entries((n, m), matrix.row, matrix.col, matrix.data)
+
+
 def read_npz(source: Source) -> dict[str, Any]:
+    """The arguments for `Market`."""
+    names = [name.removesuffix(".npy") for name in archive_names(source)]
+    if "header" in names:
+        return _read_own(source)
+    with unpacking(source, "npz"):
+        if "format" in names and "shape" in names:
+            from scipy.sparse import load_npz
+
+            if max((matrix := load_npz(io.BytesIO(source.data))).shape) > MAX_GOODS:
+                raise ValueError
+            return {"bids": matrix}
+        if "bids" not in names or set(names) - set(_PLAIN):
+            found = ", ".join(map(shown, names[:8]))
+            raise source.error(
+                f"its arrays are {found}; a market has bids, and may have {', '.join(_PLAIN[1:])}"
+            )
+        with np.load(io.BytesIO(source.data), allow_pickle=False) as arrays:
+            fields = {name: arrays[name] if arrays[name].ndim else arrays[name].item() for name in names}
+    return fields | {key: np.ravel(fields[key]).tolist() for key in ("buyers", "goods") if key in fields}
+
+
+def _read_own(source: Source) -> dict[str, Any]:
     with unpacking(source, "workbench npz"), np.load(io.BytesIO(source.data), allow_pickle=False) as arrays:
         header = parse_json(arrays["header"].tobytes().decode(), source.name)
         fields = document_fields(header | {"bids": []})

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from workbench.errors import InputError
 from workbench.market.files.amounts import looks_numeric
 from workbench.market.files.grid import Grid, from_columns, to_columns
-from workbench.market.files.headings import HEADER_DEPTH, Options, find_role, is_label, is_unnamed, rank
-from workbench.market.files.long_layout import find_header
+from workbench.market.files.header import HEADER_DEPTH, find_table
+from workbench.market.files.headings import is_label, is_unnamed, rank
+from workbench.market.files.options import Options
+from workbench.market.numbers import shown
 
 Finder = Callable[[str], int]  # a name's index, or -1
 # The rows of data, the column of names and the column of numbers. A list has no names, and a log no numbers.
@@ -71,6 +72,17 @@ def find_layout(grid: Grid, what: str, owner: str, find: Finder, count: int, opt
     return body, key, (numbers or others)[0]
 
 
+def find_role(headings: list[str], role: str, place: str) -> int | None:
+    ranks = {k: fit for k, text in enumerate(headings) if (fit := rank(text, role)) is not None}
+    best = [k for k, fit in ranks.items() if fit == min(ranks.values())]
+    if len(best) > 1:
+        names = " and ".join(shown(headings[k]) for k in best[:2])
+        raise InputError(
+            f"{place}: both {names} could be the {role} column; name one with --columns {role}=..."
+        )
+    return best[0] if best else None
+
+
 def _first_data_row(grid: Grid, what: str, owner: str, find: Finder) -> int:
     def is_data(row: list[str]) -> bool:
         if any(map(looks_numeric, row)):
@@ -97,14 +109,9 @@ def _last_row_as_column(grid: Grid, used: list[int]) -> Grid:
 
 def _as_stated(grid: Grid, what: str, owner: str, options: Options) -> Layout:
     """Where `--columns` names the column of numbers."""
-    header = find_header(grid, replace(options, columns={"bid": options.columns[what]}))
-    assert header is not None
-    body = grid.below(header + 1)
-    if not len(body):
-        raise InputError(f"{grid.name} has no {what}s below its header")
-    headings = [cell.casefold() for cell in grid.row(header)] if header >= 0 else [""] * len(grid.columns)
-    wanted, label = (str(options.columns.get(role, "")).casefold() for role in (what, owner))
-    value = int(wanted) - 1 if wanted.isdecimal() else headings.index(wanted)
+    table = find_table(grid, Options({"bid": options.columns[what]}))
+    body, headings = table.body, [cell.casefold() for cell in table.headings]
+    value, label = table.column(options.columns[what]).position, options.columns.get(owner, "").casefold()
     key = headings.index(label) if label and label in headings else find_role(headings, owner, grid.name)
     others = [k for k in range(len(headings)) if k != value and body.filled(k).any()]
     texts = [k for k in others if not looks_numeric(body.cell(0, k))] or others[:1]

@@ -11,13 +11,15 @@ import numpy as np
 
 from workbench.market.atomic import PathLike
 from workbench.market.files import typed
-from workbench.market.files.amounts import looks_numeric, read_amounts
+from workbench.market.files.amounts import has_amount, looks_numeric, read_amounts
 from workbench.market.files.companion_layout import Finder, find_layout
 from workbench.market.files.grid import Grid, cell_text, from_columns, same_look, to_columns
-from workbench.market.files.headings import Options, rank
-from workbench.market.files.long_layout import one_per_owner
+from workbench.market.files.headings import is_summary, rank
+from workbench.market.files.options import Options
+from workbench.market.files.parsed import one_per_owner
 from workbench.market.files.source import Source
 from workbench.market.files.tables import is_binary, is_records, open_grid
+from workbench.market.files.units import Unit
 from workbench.market.numbers import Numbers, shown
 
 
@@ -41,14 +43,19 @@ def _finder(names: Sequence[str]) -> Finder:
 
 def read_companion(
     path: PathLike, what: str, names: Sequence[str], options: Options
-) -> tuple[Numbers, list[str]]:
-    """One `what` (budget, volume or parameter) for each name, NaN where there is none, and notes."""
+) -> tuple[Numbers, list[str], Unit]:
+    """One `what` (budget, volume or parameter) for each name, or NaN; notes; and the unit."""
     source = Source.open(path, options.encoding)
     owner = "good" if what == "volume" else "buyer"
     find = _finder(names)
     grid = _open(source, what, find, len(names))
     body, key, value = find_layout(grid, what, owner, find, len(names), options)
     notes = source.notes
+    signs: list[str | None] = [None]
+    above = int(np.searchsorted(grid.rows, body.rows[0])) - 1
+    heading = (
+        grid.cell(above, value) if above >= 0 and value is not None and value < len(grid.columns) else ""
+    )
     if key is None:
         assert value is not None
         if len(body) != len(names):
@@ -62,7 +69,9 @@ def read_companion(
         found = np.array([find(name) for name in listed])
         owners = found[codes]
         unknown = [name for name, index in zip(listed, found, strict=True) if index < 0]
-        if unknown and (what != "volume" or len(unknown) == len(listed)):
+        if totals := [name for name in unknown[-1:] if is_summary(name) and len(listed) > 1]:
+            notes.append(f"the row {shown(unknown.pop())} of {source.name} was left out")
+        if unknown and (what != "volume" or len(unknown) + len(totals) == len(listed)):
             raise body.error(int(owners.argmin()), f"the market has no {owner} {shown(unknown[0])}")
         notes.append(
             f"{what}s from {source.name}, "
@@ -74,17 +83,18 @@ def read_companion(
     if value is None:
         values = Numbers(np.bincount(owners, minlength=len(names)).astype(float))
     else:
-        if what != "budget" and (blank := ~body.filled(value)).any():
+        if what != "budget" and (blank := ~has_amount(body, value)).any():
             raise body.error(int(blank.argmax()), f"the row has no {what}")
         if what == "volume" and len(np.unique(owners)) < len(owners):
             row = min(set(range(len(owners))) - set(np.unique(owners, return_index=True)[1].tolist()))
             raise body.error(row, f"good {shown(names[owners[row]])} is listed twice")
-        values = one_per_owner(body, owners, names, read_amounts(body, [value], options.decimal), what, owner)
+        amounts, signs = read_amounts(body, [value], options.decimal)
+        values = one_per_owner(body, owners, names, amounts, what, owner)
     if what == "volume":
         values.floats[np.isnan(values.floats)] = 0.0
         if unsold := [names[k] for k in np.flatnonzero(values.floats == 0).tolist()]:
             notes.append(f"volume 0 for {_some(unsold)}")
-    return values, notes
+    return values, notes, Unit.of(source.name, heading, signs[0])
 
 
 def _some(goods: list[str]) -> str:
@@ -106,7 +116,7 @@ def _open(source: Source, what: str, find: Finder, count: int) -> Grid:
     tabular = sum(n for line, n in distinct.items() if find(line) < 0 <= find(re.split("[,;|\t]", line)[0]))
     first = next(iter(distinct), "")
     # The lines of a log are whole names, whatever commas, quotes or brackets they hold.
-    if what == "volume" and known > tabular and not source.name.lower().endswith(".json"):
+    if what == "volume" and known > tabular and source.suffix != "json":
         rows = [
             [line[1:-1].replace('""', '"') if find(line) < 0 and line[:1] == line[-1:] == '"' else line]
             for line in lines

@@ -20,6 +20,8 @@ MAX_CELLS = 300_000_000
 # 1.234 might be a thousand and some. A cell that was stored as a number must not be doubted like that.
 _DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
+_SAVED_WHOLE = re.compile(r"[0-9]\.[0-9]{15}000e\+[0-9]{2}")  # an id, as numpy.savetxt writes it
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -33,6 +35,9 @@ class Grid:
     delimiter: str | None = None  # empty for a sheet; None where a stored number looks like text
     has_header: bool | None = None
     settings: dict[str, Any] = field(default_factory=dict)
+    indexed: int = 0  # so many first columns are known to name the rows
+    across: Callable[[int], str] = lambda column: f"column {column + 1}"
+    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -58,6 +63,30 @@ class Grid:
         columns = [column.filter(kept) for column in self.columns]
         return replace(self, columns=columns, rows=self.rows[kept], widths=self.widths[kept])
 
+    def turned(self, header: int | None, body: Grid, columns: list[int]) -> Grid:
+        """These columns as rows, over this grid's header and some of its other rows."""
+        check_size(self.name, len(columns), len(body) + 1)
+        top = [] if header is None else [[self.cell(header, k) for k in columns]]
+        cells = pa.concat_arrays([body.columns[k].combine_chunks() for k in columns])
+        starts = np.arange(len(columns)) * len(body)
+        rows = [
+            *(pa.array(row, pa.string()) for row in top),
+            *(cells.take(starts + k) for k in range(len(body))),
+        ]
+
+        def across(column: int) -> str:
+            return self.line(header) if header is not None and not column else body.line(column - len(top))
+
+        return Grid(
+            self.name,
+            [pa.chunked_array([row]) for row in rows],
+            np.array(columns),
+            np.full(len(columns), len(rows)),
+            self.across,
+            self.delimiter,
+            across=across,
+        )
+
     def line(self, row: int) -> str:
         return self.locate(int(self.rows[row]))
 
@@ -75,6 +104,8 @@ class Grid:
     def names(self, column: int) -> tuple[Indices, list[str]]:
         """Like `categories`, but names that look alike are one, in its first spelling."""
         codes, texts = self.categories(column)
+        if texts and _SAVED_WHOLE.fullmatch(texts[0]):
+            texts = [cell_text(float(text)) if _SAVED_WHOLE.fullmatch(text) else text for text in texts]
         joined = "".join(texts)
         if self.settings.get("names") == "json" or (
             joined.isascii() and joined.isprintable() and "  " not in joined

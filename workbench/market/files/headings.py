@@ -1,117 +1,127 @@
-"""Which column is which."""
+"""What a heading or a name says about its column or row."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from functools import lru_cache
 
-from workbench.errors import InputError
-from workbench.market.files.amounts import DECIMALS
-from workbench.market.inputs import Entries
-from workbench.market.numbers import Numbers, shown
-
-HEADER_DEPTH = 40  # rows searched for the header
-COLUMNS_HINT = "name the columns with --columns, as in buyer=Firm,good=2,bid=Price"
 # Within a role, earlier groups win over later ones.
 _WORDS = {
     "buyer": ("buyer", "bidder|advertiser", "agent|account|campaign|customer|company|player"),
-    "good": ("good", "item|keyword|auction", "query|product|slot|search term|search query"),
+    "good": (
+        "good",
+        "item|keyword|search keyword|auction",
+        "query|product|slot|search term|search query|customer search term|targeting",
+    ),
     "bid": (
         "bid",
-        "bid value|bid amount|bid price|max bid|max cpc|cpc bid",
+        "bid value|bid amount|bid price|keyword bid|current bid|cpc bid"
+        "|(?:current |keyword )?max(?:imum)? (?:bid|cpc)",
         "value|valuation",
         "amount|price|cpc",
     ),
-    "budget": ("budget", "daily budget|total budget|budget limit|budget amount|spend limit"),
+    "budget": (
+        "budget",
+        "daily budget|total budget|budget limit|budget amount|spend limit",
+        r"(?:\w+ ){0,2}\w*(?:budget|budżet|bütçe|бюджет|presupuesto|orçamento|予算|预算|예산)"
+        r"(?: daily| total| cap| limit| amount| per \w+| diario)?|(?:spend|spending|daily) (?:cap|limit)",
+    ),
     "volume": ("volume", "count|frequency|queries|impression|searches|supply|quantity|n"),
     "parameter": ("parameter", "theta|θ|alpha|α|multiplier|probability|throttling parameter"),
 }
-_ROLES = ("buyer", "good", "bid", "budget", "volume", "parameter")
+_UNIT = r"( in)? (usd|eur|gbp|chf|jpy|cad|aud|inr|cny|dollars|euros|pounds|cents|pence|micros|thousands)$"
+_TOTAL = (
+    "totals?|sum|grand total|sub ?total|gesamt(?:ergebnis|summe)?|summe|insgesamt|totale|totaal|suma"
+    "|somme|razem|toplam|итого|всего|合計|合计|总计|총계|합계"
+)
+_AVERAGE = "average|avg|mean|median|std|stdev|durchschnitt|mittelwert|moyenne|promedio|среднее|平均"
+_OWNERS = "user|adv|ad|kw|cust|client|acct|firm|row|member|seller|subject|respondent|participant|lot|sku|term"
+_ID = (
+    r"(?:.* )?(?:ids?|uu?id|no|nr|num|number|idx)|id .*|name|index|\w+nummer"
+    rf"|(?:{_OWNERS}|buyer|bidder)(?: name| code| key|id|no)|user|client|firm|sku|respondent|participant"
+)
 
 
-@dataclass(frozen=True)
-class Options:
-    """What the user said about a file."""
-
-    columns: Mapping[str, str | int] = field(default_factory=dict)
-    repeated: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    encoding: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.repeated not in (None, "max", "last", "sum"):
-            raise InputError(f"repeated must be max, last or sum, not {shown(self.repeated)}")
-        if self.decimal not in (None, *DECIMALS):
-            raise InputError(f"decimal must be point or comma, not {shown(self.decimal)}")
-
-
-@dataclass
-class Parsed:
-    """A table's content. A budget that it does not give is NaN."""
-
-    entries: Entries | None
-    budgets: Numbers | None
-    notes: list[str]
-    volumes: Numbers | None = None
-    priority: Any = None
-    gap: str | None = None  # the first missing budget, which is an error unless others are given
-
-
-def read_columns(columns: Any) -> dict[str, str | int]:
-    """`buyer=Firm,good=2,bid=Price`, or the same as a mapping, or a list in the order of the roles."""
-    if columns is None:
-        return {}
-    if isinstance(columns, str):
-        parts = [part.strip() for part in columns.split(",")]
-        pairs = [part.partition("=") for part in parts]
-        columns = {role.strip().lower(): name.strip() for role, _, name in pairs} if "=" in columns else parts
-        if len(columns) < len(parts):
-            raise InputError("--columns names a role twice")
-    if not isinstance(columns, Mapping):
-        if len(columns) > len(_ROLES):
-            raise InputError(f"--columns takes at most {len(_ROLES)} columns: {', '.join(_ROLES)}")
-        columns = dict(zip(_ROLES, columns, strict=False))
-    for role in columns:
-        if role not in _ROLES:
-            raise InputError(f"--columns: {shown(role)} is not one of {', '.join(_ROLES)}")
-    return dict(columns)
-
-
-def _plain(heading: str) -> str:
+@lru_cache(4096)
+def plain(heading: str) -> str:
+    """Lower-case words, without a unit."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\(.*?\)|\[.*?\]", "", heading[:100])).lower()
-    return re.sub(r"( in)? (usd|eur|gbp)$", "", " ".join(re.sub(r"[\W_]+", " ", words).split()))
+    return re.sub(_UNIT, "", " ".join(re.sub(r"[\W_]+", " ", words).split()))
 
 
 def rank(heading: str, role: str) -> int | None:
     """How well a heading fits a role: lower is better."""
-    plain = _plain(heading)
+    if role == "budget" and heading == "B_i":
+        return 3
     for group, words in enumerate(_WORDS[role]):
-        match = re.fullmatch(rf"(?:{words})s?( ?name)?( ?id| no| number)?", plain)
+        match = re.fullmatch(rf"(?:{words})s?( ?name| text)?( ?id| no| number)?", plain(heading))
         if match and (role in ("buyer", "good") or not (match[1] or match[2])):
             return 3 * group + (1 if match[1] else 2 if match[2] else 0)
     return None
 
 
+def fits(heading: str, role: str) -> bool:
+    return rank(heading, role) is not None
+
+
+def hints_at(heading: str, role: str) -> bool:
+    """Whether one of its words points to the role, as in `adv_id`, `Good 2` or `bidprice`."""
+    starts = {
+        "buyer": r"buyer|bidder|adv(?:ertiser|id|\b)|agent|account|campaign|cust|client|user|firm|player",
+        "good": r"goods?\b|item|keyword|kw|auction|query|product|lot\b|sku|term\b",
+        "bid": r"\w*bid(?!der)|\w*price|\w*cpc|\w*cpm|offer|amount|valu|wtp|gebot|preis|prix|precio",
+    }
+    return bool(re.search(rf"\b(?:{starts[role]})", plain(heading)))
+
+
 def is_unnamed(heading: str) -> bool:
-    return bool(re.fullmatch(r"|index|unnamed \d+( \d+)?|level 0", _plain(heading))) and not re.search(
+    return bool(re.fullmatch(r"|index|unnamed \d+( \d+)?|level 0", plain(heading))) and not re.search(
         r"[^\w\s:.#]", heading
     )
 
 
 def is_label(heading: str) -> bool:
     """Whether a first column with this heading names its rows."""
-    return is_unnamed(heading) or rank(heading, "buyer") is not None or _plain(heading) in ("id", "name")
+    return is_unnamed(heading) or fits(heading, "buyer") or plain(heading) in ("id", "name")
 
 
-def find_role(headings: Sequence[str], role: str, place: str, taken: Sequence[int] = ()) -> int | None:
-    ranks = {
-        k: fit for k, text in enumerate(headings) if k not in taken and (fit := rank(text, role)) is not None
-    }
-    best = [k for k, fit in ranks.items() if fit == min(ranks.values())]
-    if len(best) > 1:
-        names = " and ".join(shown(headings[k]) for k in best[:2])
-        raise InputError(f"{place}: both {names} could be the {role} column; {COLUMNS_HINT}")
-    return best[0] if best else None
+def is_id(heading: str) -> bool:
+    """Whether numbers under this heading are names. `id 3` names one thing, not a column of them."""
+    words = plain(heading)
+    named = fits(heading, "buyer") or (fits(heading, "good") and words.endswith("id"))
+    return (named or bool(re.fullmatch(_ID, words))) and not words[-1:].isdigit()
+
+
+def is_total(name: str) -> bool:
+    return bool(re.fullmatch(_TOTAL, plain(name)))
+
+
+def is_summary(name: str) -> bool:
+    """A total, an average or the like, by the word alone."""
+    words = plain(name)
+    return bool(re.fullmatch(f"(?:row |column )?(?:{_TOTAL}|{_AVERAGE})(?: bids?| values?)?", words)) or bool(
+        re.match(r"totals? ?:", name, re.IGNORECASE)
+    )
+
+
+def may_be_summary(name: str) -> bool:
+    """These count only with the numbers: `All`, `Total spend` or `Acme total` could be real names."""
+    return not name or bool(
+        re.fullmatch(f"all|alle|overall|(?:{_TOTAL}|{_AVERAGE})(?: .*)?|.* (?:{_TOTAL})", plain(name))
+    )
+
+
+def is_reserve(name: str) -> bool:
+    return bool(
+        re.fullmatch(
+            r"(?:reserve|floor|min(?:imum)? bid|min(?:imum)? price)s?(?: prices?)?|(?:price|bid) floors?",
+            plain(name),
+        )
+    )
+
+
+def is_occasion(heading: str) -> bool:
+    """Whether it tells several markets in one file apart, so that `--where` picks one."""
+    return bool(
+        re.fullmatch("date|day|week|month|year|period|time|instance|scenario|seed|status", plain(heading))
+    )

@@ -1,198 +1,225 @@
-"""Tables with one row a buyer and one column a good."""
+"""Tables with one row a buyer and one column a good, or the other way round."""
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 import numpy as np
 
-from workbench.errors import InputError
-from workbench.market.files.amounts import column_of, looks_numeric, read_amounts
+from workbench.market.files.amounts import column_of, read_amounts, refuse_split_numbers
 from workbench.market.files.grid import Grid
-from workbench.market.files.headings import (
-    COLUMNS_HINT,
-    HEADER_DEPTH,
-    Options,
-    Parsed,
-    find_role,
-    is_label,
-    is_unnamed,
-    rank,
-)
-from workbench.market.files.long_layout import missing_budget, one_per_owner, refuse_split_numbers
+from workbench.market.files.headings import fits, is_label, is_reserve, is_unnamed, rank
+from workbench.market.files.ids import Evidence, are_row_ids
+from workbench.market.files.matrix_columns import Columns, matrix_columns
+from workbench.market.files.options import NONE, Doubt, Options
+from workbench.market.files.parsed import Parsed
+from workbench.market.files.table import Column, Table
+from workbench.market.files.totals import Side, find_totals
+from workbench.market.files.units import Unit
 from workbench.market.inputs import Entries
-from workbench.market.numbers import check_range, shown
-
-_TOTALS = ("total", "totals", "sum", "grand total")
+from workbench.market.numbers import Floats, check_range, shown
 
 
-def _counts_up(cells: list[str], starts: tuple[int, ...] = (0, 1)) -> bool:
-    return any(cells == [str(start + k) for k in range(len(cells))] for start in starts)
+def transposed(table: Table, options: Options) -> tuple[Table, Options]:
+    """The table turned, so that its rows are the buyers. `--columns` then names its former rows."""
+    _check_widths(table)
+    filtering = [table.column(name) for name, _ in options.where]
+    columns = [column for column in table.columns if column not in filtering]
+    if len(columns) > 2 and is_unnamed(columns[0].heading) and columns[0].is_whole and columns[1].is_text:
+        del columns[0]  # a row index
+    first, headed, stated = columns[0], table.header is not None, options.columns.get("good")
+    labelled = bool(first.words) or (headed and (is_label(first.heading) or fits(first.heading, "good")))
+    notes = []
+    if stated is not None:
+        labelled = stated != NONE
+        columns.sort(key=lambda column: column not in table.stated(options, "good"))
+    elif not labelled and (evidence := are_row_ids(first, columns[1:], headed)):
+        other, same = (options.with_columns(good=name) for name in (table.reference(first), NONE))
+        cause = f"{first.name} could name the goods"
+        notes.append(Doubt(table.place, cause, other, same, evidence is Evidence.STRONG).settle())
+    grid = table.grid.turned(table.header, table.body, [column.position for column in columns])
+    grid = replace(grid, indexed=int(headed), notes=notes)
+    return Table.at(grid, 0 if labelled else None, int(labelled)), replace(options, where=())
 
 
-def _split(grid: Grid, options: Options) -> tuple[int | None, int]:
-    """The header's row, if there is one, and the first row of bids."""
-    if grid.has_header:
-        return 0, 1
-    rows = [grid.row(k) for k in range(min(len(grid), HEADER_DEPTH))]
-    first = next((k for k, row in enumerate(rows) if any(map(looks_numeric, row))), None)
-    if first is None:
-        raise grid.error(0, f"no bids were found; if this is a list of bids, {COLUMNS_HINT}")
-    used = [k for k in range(len(grid.columns)) if any(row[k] for row in rows[first:])]
-    rows = [[row[k] for k in used] for row in rows]
-    top, above = rows[first], rows[first - 1] if first else []
-    for number, row in enumerate(rows[:first]):  # a row of units below the header is then refused as bids
-        if (
-            all(row[1:])
-            and any(rank(cell, role) == 0 for cell in row[:1] + row[-1:] for role in ("buyer", "budget"))
-            and len(row) > 1
-        ):
-            return number, number + 1
-    if any(above[1:]) or (len(used) == 1 and above and options.header is not False):
-        return first - 1, first
-    if options.header is not None:
-        return (first, first + 1) if options.header else (None, first)
-
-    named_rows = any(row[0] and not looks_numeric(row[0]) for row in rows[first + 1 :])
-    has_words = any(cell and not looks_numeric(cell) for cell in top[1:])
-    numbered_rows = _counts_up([row[0] for row in rows[first + 1 :]])
-    if has_words and (is_label(top[0]) or any(rank(cell, "budget") is not None for cell in top)):
-        return first, first + 1
-    if (
-        is_label(top[0])
-        and all(top[1:])
-        and (top[0] or named_rows or numbered_rows)
-        and not _is_numbered(top[0])
-    ):
-        return first, first + 1
-    doubtful = (
-        has_words
-        or (not top[0] and all(top[1:]))
-        or (len(top) > 1 and _counts_up(top, (0,)))
-        or (len(top) > 3 and not looks_numeric(top[0]) and _counts_up(top[1:]))
-    )
-    if doubtful:
-        raise grid.error(
-            first, "this row could be a header or a buyer's bids; say which with --header or --no-header"
-        )
-    if _could_be_triples(rows[first:]):
-        raise grid.error(
-            first,
-            f"this could be a matrix or a list of bids; use --no-header for a matrix, or {COLUMNS_HINT}",
-        )
-    return None, first
-
-
-def _is_numbered(name: str) -> bool:
-    return name[-1:].isdigit() and not is_unnamed(name)
-
-
-def _could_be_triples(rows: list[list[str]]) -> bool:
-    """Whether the rows read as buyer number, good number, bid."""
-    if len(rows) < 4 or len(rows[0]) != 3 or len({tuple(row[:2]) for row in rows}) < len(rows):
-        return False
-    ids = [list(dict.fromkeys(row[k] for row in rows)) for k in (0, 1)]
-    return all(len(seen) < len(rows) and _counts_up(sorted(seen, key=lambda x: (len(x), x))) for seen in ids)
-
-
-def read_matrix(grid: Grid, options: Options) -> Parsed:
-    header, first = _split(grid, options)
-    body = grid.below(first)
-    if not len(body):
-        raise InputError(f"{grid.name} has no bids below its header")
-    top = first if header is None else header
-    headings = [""] * len(grid.columns) if header is None else grid.row(header)
-    used = [k for k, heading in enumerate(headings) if heading or body.filled(k).any()]
-    width = min(int(grid.widths[top]), used[-1] + 1)
-    for row in np.flatnonzero(body.widths != grid.widths[top]).tolist():
-        if body.widths[row] < width or any(body.row(row)[width:]):
-            raise body.error(
-                row, f"the row has {body.widths[row]} cells, but {grid.line(top)} has {grid.widths[top]}"
-            )
-
-    refuse_split_numbers(body, int(grid.widths[top]), 0, width - 1)
-
-    def is_text(column: int) -> bool:
-        cells = [cell for cell in body.columns[column][:200].to_pylist() if cell]
-        return bool(cells) and not any(map(looks_numeric, cells))
-
-    def names_rows(column: int) -> bool:
-        return is_text(column) or (header is not None and is_label(headings[column]))
-
-    label = next((k for k in used if rank(headings[k], "buyer") is not None), None)
-    if label is not None and label != used[0] and (is_text(label) or rank(headings[label], "buyer") == 0):
-        used = [k for k in used if k != label and not (k == used[0] and is_unnamed(headings[k]))]
-    else:
-        label = used.pop(0) if names_rows(used[0]) else None
-    while (
-        label is not None
-        and used
-        and is_unnamed(headings[label])
-        and not is_text(label)
-        and names_rows(used[0])
-        and headings[used[0]]
-    ):
-        label = used.pop(0)  # the first was a row index
-    budget = find_role(headings, "budget", grid.place(top))
-    ignored = [k for k in used if k != budget and header is not None and is_text(k)]
-    goods = [k for k in used if k != budget and k not in ignored]
-    if label is not None and rank(headings[label], "good") in (0, 1, 2, 3, 4, 5):
-        raise grid.error(
-            top, f"the rows seem to be goods, but a matrix needs one row a buyer; or {COLUMNS_HINT}"
-        )
-    if not goods or (ignored and len(goods) == 1) or any(rank(headings[k], "bid") == 0 for k in goods):
-        raise grid.error(
-            top, f"the headings are not known, and the table is no matrix of bids; {COLUMNS_HINT}"
-        )
-    for k in goods if header is not None else []:
-        if not headings[k] or headings[k].lower() in _TOTALS:
-            raise grid.error(
-                top, f"column {k + 1} is {shown(headings[k]) if headings[k] else 'unnamed'}, not a good"
-            )
-
-    n = len(body)
-    amounts = read_amounts(body, goods if budget is None else [*goods, budget], options.decimal)
+def read_matrix(table: Table, options: Options) -> Parsed:
+    _check_widths(table)
+    columns, notes = matrix_columns(table, options)
+    body, volume_row = _buyers_rows(table, columns, options, notes)
+    goods, n = columns.goods, len(body)
+    positions = [column.position for column in (*goods, *filter(None, [columns.budget]))]
+    amounts, signs = read_amounts(body, positions, options.decimal, mixed_from=len(goods))
     cells = amounts.floats[: n * len(goods)]
     given = np.flatnonzero((cells != 0) & ~np.isnan(cells))
-    check_range(
-        cells[given],
-        lambda k: f"{body.place(given[k] % n)}, column {goods[given[k] // n] + 1}: the bid",
-        zero=True,
-        infinite=False,
+    names = None if columns.label is None else body.columns[columns.label.position].to_pylist()
+    headings = None if table.header is None else [column.heading for column in goods]
+    sides = (
+        Side("buyer", given % n, n, names, body.place),
+        Side(
+            "good",
+            given // n,
+            len(goods),
+            headings,
+            lambda k: f"{table.place}, {body.across(goods[k].position)}",
+        ),
     )
-    buyers = None if label is None else _buyer_names(body, label)
+    dropped, said = find_totals(sides, cells[given], options, is_list=False)
+    (rows, kept_goods), given = (
+        (np.flatnonzero(~mask) for mask in dropped),
+        given[~dropped[0][given % n] & ~dropped[1][given // n]],
+    )
+    if not len(rows) or not len(kept_goods):
+        raise body.error(0, "nothing is left but totals; to read them as bids, use --totals keep")
+    _check_bids(table, body, columns, options, cells, given)
+    buyers = (
+        None
+        if columns.label is None
+        else _buyer_names(replace(table, body=body.keep(~dropped[0])), columns, options)
+    )
+    numbers = [(~mask).cumsum() - 1 for mask in dropped]
     entries = Entries(
-        (n, len(goods)),
-        given % n,
-        given // n,
+        (len(rows), len(kept_goods)),
+        numbers[0][given % n],
+        numbers[1][given // n],
         amounts.take(given),
         buyers,
-        None if header is None else [headings[k] for k in goods],
+        headings and [headings[k] for k in kept_goods.tolist()],
     )
-    parts = ["no header" if header is None else "goods named by the header"]
-    parts += [] if label is None else [f"buyers named by column {label + 1}"]
-    parts += [] if budget is None else [f"budget = {shown(headings[budget])}"]
-    parsed = Parsed(entries, None, [f"a buyers × goods matrix ({', '.join(parts)})"])
-    if ignored:
-        parsed.notes.append(f"ignored columns of text: {', '.join(shown(headings[k]) for k in ignored[:10])}")
-    if budget is not None:
-        parsed.budgets = one_per_owner(
-            body, np.arange(n), range(n), column_of(amounts, n, len(goods)), "budget", "buyer"
+    parsed = Parsed(entries, None, [_described(table, columns, options), *table.grid.notes, *notes, *said])
+    sign = next(filter(None, signs[: len(goods)]), None)
+    parsed.bid_unit = Unit.in_brackets(table.place, goods[0].heading, sign)
+    if columns.budget:
+        budgets = column_of(amounts, n, len(goods)).take(rows)
+        parsed.take_budgets(
+            body.keep(~dropped[0]), np.arange(len(rows)), buyers or range(1, len(rows) + 1), budgets
         )
-        if (missing := np.isnan(parsed.budgets.floats)).any():
-            row = int(missing.argmax())
-            parsed.gap = missing_budget(body, row, buyers[row] if buyers else str(row + 1))
+        parsed.budget_unit = Unit.of(table.place, columns.budget.heading, signs[-1])
+    elif "budget" not in options.columns:
+        bids = np.nan_to_num(cells.reshape(len(goods), n)[kept_goods][:, rows])
+        _look_for_budgets(parsed, table, [goods[k] for k in kept_goods.tolist()], bids, buyers, options)
+    if volume_row is not None:
+        counts = read_amounts(volume_row, [goods[k].position for k in kept_goods.tolist()], options.decimal)[
+            0
+        ]
+        if np.isnan(counts.floats).any():
+            raise volume_row.error(0, "a good has no volume; to read this row as a buyer, use --totals keep")
+        parsed.volumes = counts
     return parsed
 
 
-def _buyer_names(body: Grid, column: int) -> list[str]:
-    codes, names = body.names(column)
+def _check_widths(table: Table) -> None:
+    body, width = table.body, min(table.width, table.columns[-1].position + 1)
+    for row in np.flatnonzero(body.widths != table.width).tolist():
+        if body.widths[row] < width or any(body.row(row)[width:]):
+            line = table.grid.line(table.top)
+            raise body.error(row, f"the row has {body.widths[row]} cells, but {line} has {table.width}")
+    refuse_split_numbers(body, table.width, 0, width - 1)
+
+
+def _buyers_rows(
+    table: Table, columns: Columns, options: Options, notes: list[str]
+) -> tuple[Grid, Grid | None]:
+    """The body without the rows that are about the goods, and the one of those with their volumes."""
+    body = table.body
+    if columns.label is None:
+        return body, None
+    codes, names = body.categories(columns.label.position)
+    kept, volumes = np.ones(len(body), bool), None
+    for code, name in enumerate(names if options.totals != "keep" else ()):
+        if name[-1:].isdigit():
+            continue
+        if rank(name, "volume") == 0:
+            volumes = body.keep(codes == code)
+            notes.append(f"volumes from {shown(name)}; --totals keep makes it a buyer")
+        elif is_reserve(name):
+            notes.append(f"{shown(name)} is no buyer, and was left out; --totals keep keeps it")
+        elif rank(name, "budget") == 0:
+            other = "--layout matrix" if options.layout == "transposed" else "--layout transposed"
+            cause = f"{shown(name)} is no buyer, so the buyers may run the other way"
+            raise Doubt(body.place(int(np.argmax(codes == code))), cause, other, "--totals keep").error()
+        else:
+            continue
+        kept &= codes != code
+    if options.skip_incomplete and not (named := body.filled(columns.label.position)).all():
+        notes.append(f"skipped {(~named).sum():,} without a buyer, from {body.line(int(named.argmin()))} on")
+        kept &= named
+    if not kept.any() or (volumes is not None and len(volumes) > 1):
+        raise body.error(0, "the rows are not buyers; to read them so all the same, use --totals keep")
+    return body.keep(kept), volumes
+
+
+def _check_bids(
+    table: Table, body: Grid, columns: Columns, options: Options, cells: Floats, given: np.ndarray
+) -> None:
+    def place(k: int) -> str:
+        good, row = divmod(int(given[k]), len(body))
+        return f"{body.place(row)}, {body.across(columns.goods[good].position)}"
+
+    if columns.budget is None and (endless := np.isposinf(cells[given])).any():
+        column = columns.goods[given[endless.argmax()] // len(body)]
+        cause = f"the bid is infinite, so {column.name} may hold the budgets"
+        raise Doubt(
+            place(int(endless.argmax())), cause, options.with_columns(budget=table.reference(column))
+        ).error()
+    check_range(cells[given], lambda k: f"{place(k)}: the bid", zero=True, infinite=False)
+
+
+def _look_for_budgets(
+    parsed: Parsed,
+    table: Table,
+    goods: list[Column],
+    bids: Floats,
+    buyers: list[str] | None,
+    options: Options,
+) -> None:
+    """Budgets under an unknown heading were read as bids. They would be at an edge, full, and often large."""
+
+    def offer(name: str, way: str, amounts: Floats, others: Floats, anyway: bool) -> None:
+        if not amounts.all() or not others.size:
+            return
+        ratio = (amounts / np.maximum(others.max(axis=0), 1e-100)).min()
+        stands_out = ratio > (1 if others.size >= 4 else 10)
+        if stands_out or anyway:
+            parsed.budget_ways.append(f"if they are in {name}, use {way}")
+        if stands_out:
+            parsed.doubts_without_budgets.append(f"{name} could hold budgets, and not bids; if so, use {way}")
+
+    for k, others in ((-1, bids[:-1]), (0, bids[1:])):
+        offer(goods[k].name, options.with_columns(budget=table.reference(goods[k])), bids[k], others, k == -1)
+    could_turn = options.layout is None and not fits(table.columns[0].heading, "buyer")
+    if could_turn and buyers and re.fullmatch(r"[^\W\d][\w .()]{0,30}", buyers[-1]):
+        way = replace(options, layout="transposed").with_columns(budget=buyers[-1])
+        offer(f"the row {shown(buyers[-1])}", way, bids[:, -1], bids[:, :-1].T, table.header is not None)
+
+
+def _described(table: Table, columns: Columns, options: Options) -> str:
+    turned = options.layout == "transposed"
+    parts = ["goods are numbered" if turned else "no header"] if table.header is None else []
+    parts += (
+        []
+        if table.header is None
+        else [f"goods named by {table.grid.line(table.top) if turned else 'the header'}"]
+    )
+    parts += [] if columns.label is None else [f"buyers named by {table.body.across(columns.label.position)}"]
+    parts += [] if columns.budget is None else [f"budget = {columns.budget.name}"]
+    return f"a {'goods × buyers' if turned else 'buyers × goods'} matrix ({', '.join(parts)})"
+
+
+def _buyer_names(table: Table, columns: Columns, options: Options) -> list[str]:
+    assert columns.label
+    body = table.body
+    codes, names = body.names(columns.label.position)
     if "" in names:
-        raise body.error(int(np.argmax(codes == names.index(""))), "the row has no buyer")
+        row = int(np.argmax(codes == names.index("")))
+        raise body.error(row, "it has no buyer; to leave out all such, use --skip-incomplete")
     if len(names) < len(body):
         row = int(np.argmax(codes != np.arange(len(body))))
-        cause = f"buyer {shown(names[codes[row]])} already has {body.line(codes[row])}"
-        raise body.error(row, f"{cause}; if this is a list of bids, {COLUMNS_HINT}")
-    if names[-1].lower() in _TOTALS or rank(names[-1], "volume") == 0:
-        raise body.error(
-            len(body) - 1, f"{shown(names[-1])} does not look like a buyer; remove the row or rename it"
-        )
+        first = int(codes[row])
+        picks = [c for c in (*columns.ignored, *columns.goods[:1]) if (c.is_text or c.is_whole) and c.repeats]
+        picks = [c for c in picks if body.cell(row, c.position) != body.cell(first, c.position)]
+        ways = [f"to take one {c.name}, use {table.where_option(c, first)}" for c in picks[:1]]
+        ways += ["if this is a list of bids, use --layout bids"] * (len(table.columns) > 2)
+        cause = f"buyer {shown(names[first])} already has {body.line(first)}"
+        raise body.error(row, "; ".join([cause, *ways * (options.layout != "transposed")]))
     return names

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import json
 import os
 import re
 import sys
+import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -47,9 +50,18 @@ class Source:
                     data = _read_limited(file, name)
         except OSError as error:
             raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+        if data.startswith(b"\x1f\x8b"):
+            try:
+                data = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
+            except (OSError, EOFError, zlib.error):
+                raise InputError(f"{name}: it is not a readable gzip file") from None
         if not data or data.isspace():
             raise InputError(f"{name} is empty")
         return cls(name, data, encoding)
+
+    @property
+    def suffix(self) -> str:
+        return self.name.lower().removesuffix(".gz").rpartition(".")[2]
 
     def error(self, cause: object) -> InputError:
         return InputError(f"{self.name}: {cause}")
@@ -101,8 +113,7 @@ class Source:
     @property
     def is_json(self) -> bool:
         start = self.utf8[:4096].lstrip()
-        other = self.name.lower().endswith((".csv", ".tsv"))
-        return self.name.lower().endswith(".json") or (start.startswith((b"{", b"[")) and not other)
+        return self.suffix == "json" or (start.startswith((b"{", b"[")) and self.suffix not in ("csv", "tsv"))
 
     def json(self) -> Any:
         return parse_json(self.utf8.decode(), self.name)

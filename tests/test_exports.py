@@ -1,0 +1,293 @@
+"""Files as they come from ad platforms, statistics packages and papers."""
+
+import gzip
+import io
+import json
+import math
+from fractions import Fraction
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from scipy import io as scipy_io
+from scipy import sparse
+from test_layouts import attempt, offered
+
+import workbench as wb
+from workbench.market.files import typed
+
+BIDS = [[2, 7], [1, 6]]
+NAMED = wb.Market(BIDS, [40, 30], buyers=["A", "B"], goods=["socks", "tents"])
+FORTY = {"budget": 40}
+REPORT = """Keyword report
+"March 1, 2026 - March 31, 2026"
+Keyword status,Keyword,Keyword ID,Campaign,Budget name,Max. CPC,Avg. CPC,Clicks,CTR
+Enabled,socks,[81],A, --,2.00,1.10,"1,204",3.5%
+Enabled,tents,[82],A, --,7.00,5.00,3,1.0%
+Paused,hats,[83],A, --, --, --,0, --
+Enabled,socks,[84],B, --,1.00,0.40,12,2.0%
+Enabled,tents,[85],B, --,6.00,0.90,1,0.5%
+Total: Keywords, --, --, --, --, --,1.10,"1,220",3.4%
+Total: Account,,,,,,1.10,"1,220",3.4%
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("buyer,socks,tents,Campaign budget\nA,2,7,40\nB,1,6,30\n", "budget = 'Campaign budget'"),
+        (",A,B\nsocks,2,1\ntents,7,6\nbudget,40,30\n", "goods × buyers"),
+        ("buyer,socks,tents,All,budget\nA,2,7,9,40\nB,1,6,7,30\nAll,3,13,16,70\n", "'All' is a total"),
+        ("buyer,socks,tents,Σ,budget\nA,2,7,9,40\nB,1,6,7,30\nΣ,3,13,16,\n", "'Σ' is a total"),
+        ("buyer,socks,tents,budget\nA,2,7,40\nB,1,6,30\nSum,3,13,70\nMean,1.5,6.5,35\n", "an average"),
+        ("buyer,Account ID,socks,tents,budget\nA,7,2,7,40\nB,9,1,6,30\n", "no goods: 'Account ID'"),
+        ("buyer,socks,tents,budget\nA,2,7,40\nB,1,6,30\nReserve price,1,1,\n", "is no buyer"),
+        ("buyer,socks,tents,floor,budget\nA,2,7,1,40\nB,1,6,1,30\n", "no goods: 'floor'"),
+        (
+            "buyer,good,bid\nA,socks,2\nA,tents,7\nA,budget,40\nB,socks,1\nB,tents,6\nB,budget,30\n",
+            "rows for",
+        ),
+        (
+            "buyer,good,bid,budget\nA,socks,2,40\nA,tents,7,NA\nA,Kaikki,9,\nB,socks,1,n/a\nB,tents,6,30\n"
+            "B,Kaikki,7,\nKaikki,socks,3,70\nKaikki,tents,13,\nKaikki,Kaikki,16,\n",
+            "'Kaikki' is a total",
+        ),
+        (
+            "buyer,good,bid,budget\nA,socks,2,40\nA,tents,7,\nB,socks,1,30\nB,tents,6,\nTotal,all,16,70\n",
+            "total",
+        ),
+        (
+            "buyer,good,bid,budget\nA,socks,2,40\nA,tents,7,\nB,socks,1,30\nB,tents,6,\nTotal,,,70\n",
+            "total row",
+        ),
+        (
+            "Intro.\n\n| buyer | socks | tents | budget |\n|:--|--:|--:|--:|\n"
+            "| **A** | $2$ | 7 | 40 |\n| B | 1 | 6 | 30 |\n",
+            "",
+        ),
+        (
+            "\\begin{table}[h]\\centering\n\\begin{tabular}{@{}l|cc|c@{}}\\toprule % bids\n"
+            " & socks & \\textbf{tents} & $B_i$ \\\\ \\midrule\nA & $\\frac{4}{2}$ & $7$ & 40\\\\[2pt]\n"
+            "\\text{B} & 1 & 6 & $3\\times10^{1}$ \\\\ \\bottomrule\n"
+            "\\end{tabular}\\caption{A \\& B}\\end{table}\n",
+            "",
+        ),
+        ("   socks  tents  budget\nA      2      7      40\nB      1      6      30\n", ""),
+        ('{"A": {"socks": 2, "tents": 7, "budget": 40}, "B": {"tents": 6, "socks": 1, "budget": 30}}', ""),
+        (
+            '{"socks": {"A": 2, "B": 1}, "tents": {"A": 7, "B": 6}, "budget": {"A": 40, "B": 30}}',
+            "goods × buyers",
+        ),
+    ],
+)
+@pytest.mark.parametrize("packed", [str.encode, lambda text: gzip.compress(text.encode())], ids=["", "gzip"])
+def test_one_market_in_many_tables(file, text, note, packed):
+    market = wb.read_market(file(packed(text), "market"))
+    assert market == NAMED and note in "\n".join(market.notes)
+
+
+def test_the_summary_can_be_checked_at_a_glance(cli, file):
+    said = cli("solve", file("user_id,socks,tents,budget\n101,2,7,40\n102,1,6,30\n")).stderr.splitlines()
+    assert said[1:] == [
+        "  buyers '101', '102'; goods 'socks', 'tents'",
+        "  '101' bids 2 on 'socks'; bids from 1 to 7; budgets from 30 to 40",
+    ]
+
+
+@pytest.mark.parametrize("form", [str.encode, lambda text: text.replace(",", "\t").encode("utf-16")])
+def test_a_keyword_report_loads_as_it_is(file, form):
+    market = wb.read_market(file(form(REPORT.replace('"1,', '"1'))), budgets=[40, 30])
+    assert market == NAMED
+    assert (
+        "left out 2 total rows (line 9, ...)" in market.notes[3]
+        and "skipped 1 row (line 6)" in market.notes[4]
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause", "bids"),
+    [
+        ("adv_id,kw_id,bidprice\n1,1,2.5\n1,2,7\n2,2,6\n2,1,3\n", FORTY, "list of bids", [[2.5, 7], [3, 6]]),
+        ("101,1,2.5\n101,2,7\n102,2,6\n102,1,3\n", FORTY, "list of bids", [[2.5, 7], [3, 6]]),
+        ("Firm,Thing,Offer\na,x,1\nb,y,2\n", FORTY, "list of bids", [[1, 0], [0, 2]]),
+        ("Kunde,socks,tents\n101,2,7\n102,1,6\n", FORTY, "could name the buyers", BIDS),
+        ("Kunde,101,102\nA,2,7\nB,1,6\n", FORTY, "could be a header", BIDS),
+        ("good,A,B\nsocks,2,1\ntents,7,6\n", FORTY, "rows seem to be goods", BIDS),
+        ("buyer,socks,tents,Cap\nA,2,7,4\nB,1,6,3\n", {}, "budgets are missing", BIDS),
+        ("buyer,socks,tents,Cap\nA,2,7,4\nB,1,6,inf\n", {}, "may hold the budgets", BIDS),
+        ("buyer,good,bid,Cap\nA,x,2,4\nA,y,7,4\n", {}, "budgets are missing", [[2, 7]]),
+        ("buyer,socks,tents\nA,2,7\nBolt,1,6\nYhteensä,3,13\n", FORTY, "could be a total", BIDS),
+        (
+            "auctionid,bidder,bid,item\n11,A,5,lamp\n12,A,4,lamp\n11,B,9,lamp\n",
+            FORTY,
+            "'auctionid'",
+            [[5, 4], [9, 0]],
+        ),
+        ("buyer,good,bid (cents),budget (USD)\nA,socks,250,4\n", {}, "different units", [[2.5]]),
+        ("buyer,good,cpc_bid_micros,budget\nA,socks,70000,4\n", {}, "different units", [[Fraction(7, 100)]]),
+        ("buyer,socks,tents,hats,budget\nA,2,1.2k,7,4\nB,1,1.5k,6,3\n", {}, "'1.2k' is not a number", BIDS),
+        ("buyer,good,bid\nA,x,2\nA,,3\n,y,1\nB,x,\n", FORTY, "all 3 incomplete rows", [[2]]),
+        ("day,buyer,socks,tents\nMon,A,2,7\nMon,B,1,6\nTue,A,3,3\n", FORTY, "'day'", BIDS),
+        ("day,buyer,good,bid\nMon,A,x,2\nTue,A,x,3\n", FORTY, "already bid", [[2]]),
+        ("A,1,EUR,USD\n7,2,7,1\n", FORTY, "'EUR' is no bid", [[7, 2, 7, 1]]),
+    ],
+)
+def test_a_refusal_offers_an_option_that_works(file, text, options, cause, bids):
+    market, said = attempt(path := file(text), options)
+    assert market is None and cause in said
+    assert wb.read_market(path, **options | next(offered(said))).bids == bids
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "kept", "other"),
+    [
+        ("101,2,7\n102,1,6\n", "column 1 could name the buyers", [[101, 2, 7], [102, 1, 6]], BIDS),
+        ("2,7\n1,6\n3,13\n", "could be a total", [*BIDS, [3, 13]], BIDS),
+        ("buyer,x,y,Cap\nA,2,7,40\nB,1,6,30\n", "could hold budgets", [[2, 7, 40], [1, 6, 30]], BIDS),
+        (",A,B\nsocks,2,1\ntents,7,6\n", "could be goods", [[2, 1], [7, 6]], BIDS),
+    ],
+)
+def test_weak_evidence_keeps_the_reading_and_names_the_other(file, text, cause, kept, other):
+    market = wb.read_market(path := file(text), budget=40)
+    (note,) = (note for note in market.notes if cause in note)
+    assert market.bids == kept and wb.read_market(path, budget=40, **next(offered(note))).bids == other
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
+def test_a_written_market_may_look_like_totals(tmp_path, suffix):
+    names = {"buyers": ["A", "reserve", "Total"], "goods": ["budget", "y", "Total"]}
+    market = wb.Market([[2, 7, 9], [1, 6, 7], [3, 13, 16]], [1, 2, 3], **names)
+    wb.write_market(market, tmp_path / f"m.{suffix}")
+    assert wb.read_market(tmp_path / f"m.{suffix}") == market
+
+
+def test_blank_amounts_are_not_blank_names(file):
+    market = wb.read_market(file("buyer,NA,--\nNA,n/a,2\n--,1,--\nn/a,NA,NA\n"), budget=1)
+    assert market == wb.Market([[0, 2], [1, 0], [0, 0]], 1, buyers=["NA", "--", "n/a"], goods=["NA", "--"])
+    market = wb.read_market(file("buyer,good,bid\nNA,total,1\n--,NA,2\n"), budget=1)
+    assert (market.buyers, market.goods) == (("NA", "--"), ("total", "NA"))
+
+
+def test_a_skipped_row_still_gives_its_budget(file):
+    text = "buyer,good,bid,budget\nA,hats,,40\nA,socks,2,\nC,,1,5\nA,tents,7,\n"
+    text += "B,hats,--,30\nB,socks,1,\nB,tents,6,\n"
+    market = wb.read_market(file(text), skip_incomplete=True)
+    assert market == NAMED and "skipped 2 incomplete rows (line 2, ...)" in market.notes
+
+
+def test_units_must_agree_across_files_and_cells(file):
+    bids = file("buyer,good,bid\nA,x,$2\n")
+    for budgets in ("buyer,budget\nA,€4\n", "buyer,budget (EUR)\nA,4\n"):
+        with pytest.raises(wb.InputError, match=r"different units.*--bid-scale RATE"):
+            wb.read_market(bids, budgets=file(budgets, "b"))
+        assert wb.read_market(bids, budgets=file(budgets, "b"), bid_scale="0.9").bids == [[Fraction(9, 5)]]
+    assert wb.read_market(bids, budgets=file("buyer,budget (USD)\nA,4\nTotal,4\n", "b")).budgets == (4,)
+
+
+def test_columns_of_a_matrix(cli, file):
+    path = file("Rank,Who,socks,tents,Spent,Cap\n2,A,2,7,5,40\n1,B,1,6,5,30\n")
+    for columns in ("buyer=Who,budget=Cap,goods=3-4", "buyer=2,budget=6,ignore=Rank+Spent"):
+        assert wb.read_market(path, columns=columns) == NAMED
+    assert wb.read_market(path, columns={"buyer": "Who", "budget": 6, "goods": ["socks", "tents"]}) == NAMED
+    assert cli("solve", path, "--columns", "buyer=Who,budget=Cap,goods=socks+tents", "--json")["revenue"] == 9
+
+
+def test_where_and_sheet(cli, file):
+    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["see the next sheet"])
+    rows = book.create_sheet("March bids")
+    rows.append(["day", "status", "buyer", "good", "bid"])
+    for day, status, buyer, bid in [
+        (1, "on", "A", 2),
+        (1, "off", "B", 9),
+        (1, "new", "C", 3),
+        (2, "on", "A", 5),
+    ]:
+        rows.append([pd.Timestamp(2026, 3, day), status, buyer, "x", bid])
+    book.save(buffer)
+    path = file(buffer.getvalue(), "book.xlsx")
+    assert "'Sheet', 'March bids'; pick one, as in --sheet" in cli("solve", path, code=2).stderr
+    where = {"day": "2026-03-01", "Status": ["on", "new"]}
+    assert wb.read_market(path, budget=40, sheet=2, where=where).bids == [[2], [3]]
+    options = path, "--budget", 40, "--sheet", "march bids", "--where", "status=on", "--where"
+    assert cli("solve", *options, "day=2026-03-02", "--json")["revenue"] == 5
+    assert "it has '2026-03-01" in cli("solve", *options, "day=2026-03-03", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "index", [pd.RangeIndex(3, 0, -1), pd.RangeIndex(3, 0, -1, name="Kunde"), pd.Index([3, 2, 1], name="who")]
+)
+def test_an_index_names_the_buyers(file, index):
+    frame, budgets = (
+        pd.DataFrame({"x": [9, 1, 1], "y": [8, 2, 1]}, index),
+        file("buyer,budget\n1,1\n2,2\n3,30\n"),
+    )
+    for source in (frame, file(frame.to_parquet(), "m.parquet")):
+        market = wb.read_market(source, budgets=budgets)
+        assert market == wb.Market(frame.to_numpy(), [30, 2, 1], buyers=["3", "2", "1"], goods=["x", "y"])
+
+
+ARRAY = np.array([[2, 7, 1.5], [1, 6, 0]])
+SAVERS = {
+    "npy": np.save,
+    "float32": lambda file, array: np.save(file, np.asfortranarray(array.astype(">f4"))),
+    "npz": lambda file, array: np.savez(file, bids=array),
+    "sparse npz": lambda file, array: sparse.save_npz(file, sparse.csr_array(array)),
+    "dense mtx": scipy_io.mmwrite,
+    "sparse mtx": lambda file, array: scipy_io.mmwrite(file, sparse.coo_array(array)),
+    "savetxt": lambda file, array: np.savetxt(
+        file, array, header="made today\nfor a test of arrays", footer="end"
+    ),
+    "savetxt with commas": lambda file, array: np.savetxt(
+        file, array, delimiter=",", header="the bids of a b"
+    ),
+}
+
+
+@pytest.mark.parametrize("save", SAVERS.values(), ids=SAVERS)
+def test_arrays(file, save):
+    save(buffer := io.BytesIO(), ARRAY)
+    path = file(buffer.getvalue(), "market")
+    assert wb.read_market(path, budget=1) == wb.Market(ARRAY, 1)
+    assert wb.read_market(path, budget=1, layout="transposed") == wb.Market(ARRAY.T, 1)
+
+
+def test_arrays_with_more_than_bids(file):
+    np.savez(buffer := io.BytesIO(), bids=BIDS, budgets=[40, 30], buyers=["A", "B"], goods=["socks", "tents"])
+    assert wb.read_market(file(buffer.getvalue())) == NAMED
+    np.savetxt(buffer := io.BytesIO(), [[7, 1, 2], [8, 1, math.e]], header="buyer good bid")
+    assert wb.read_market(file(buffer.getvalue()), budget=1).buyers == ("7", "8")
+    assert wb.read_market(file("Buyer 1   2   7\nBuyer 2   1   6\n", "t.txt"), budget=1).bids == BIDS
+    assert wb.read_market(file("A & 2 & 7 \\\\\nB & 1 & 6 \\\\\n", "t.tex"), budget=1).bids == BIDS
+
+
+def test_a_large_nested_object_is_a_list(file, monkeypatch):
+    monkeypatch.setattr(typed, "_DENSE_CELLS", 0)
+    rows = {"A": {"socks": 2, "tents": 7, "budget": 40}, "B": {"socks": 1, "tents": 6, "budget": 30}}
+    assert wb.read_market(file(json.dumps(rows), "m.json")) == NAMED
+
+
+def saved(save, *arguments, **arrays):
+    save(buffer := io.BytesIO(), *arguments, **arrays)
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (gzip.compress(b"buyer,good,bid\n")[:-6], "not a readable gzip"),
+        (saved(np.save, np.zeros((2, 2, 2))), r"shape \(2, 2, 2\)"),
+        (saved(np.save, np.array([print], object)), "not a readable npy"),
+        (saved(np.savez, ARRAY), "its arrays are 'arr_0'; a market has bids"),
+        ("%%MatrixMarket matrix array real general\n99999 99999\n1\n", "no table of bids"),
+        ("%%MatrixMarket matrix coordinate real general\n1 1 2\n1 1 2\n1 1 3\n", "given twice"),
+        ("A & 1/\\epsilon & 7 \\\\\nB & 1 & 6 \\\\\n", "line 1"),
+        ("\\begin{tabular}{c}1\\end{tabular}\\begin{tabular}{c}2\\end{tabular}", "2 LaTeX tables"),
+        ("Buyer 1 2 7\nBuyer 2 1 6\n", "line"),
+    ],
+    ids=range(9),
+)
+def test_what_cannot_be_read_says_why(file, content, message):
+    with pytest.raises(wb.InputError, match=message):
+        wb.read_market(file(content, "market"), budget=1)
