@@ -38,6 +38,7 @@ Total: Account,,,,,,1.10,"1,220",3.4%
     [
         ("buyer,socks,tents,Campaign budget\nA,2,7,40\nB,1,6,30\n", "budget = 'Campaign budget'"),
         (",A,B\nsocks,2,1\ntents,7,6\nbudget,40,30\n", "goods × buyers"),
+        ("A,B,what,notes\n2,1,socks,new\n7,6,tents,old\n40,30,budget,old\n", "no buyers: 'notes'"),
         ("buyer,socks,tents,All,budget\nA,2,7,9,40\nB,1,6,7,30\nAll,3,13,16,70\n", "'All' is a total"),
         ("buyer,socks,tents,Σ,budget\nA,2,7,9,40\nB,1,6,7,30\nΣ,3,13,16,\n", "'Σ' is a total"),
         ("buyer,socks,tents,budget\nA,2,7,40\nB,1,6,30\nSum,3,13,70\nMean,1.5,6.5,35\n", "an average"),
@@ -127,6 +128,7 @@ def test_a_keyword_report_loads_as_it_is(file, form):
         ("buyer,good,bid (cents),budget (USD)\nA,socks,250,4\n", {}, "different units", [[2.5]]),
         ("buyer,good,cpc_bid_micros,budget\nA,socks,70000,4\n", {}, "different units", [[Fraction(7, 100)]]),
         ("buyer,socks,tents,hats,budget\nA,2,1.2k,7,4\nB,1,1.5k,6,3\n", {}, "'1.2k' is not a number", BIDS),
+        ("buyer,x,y,All\nA,2,7,9\nB,1,6,7\nAll,5,13,18\n", FORTY, "'All' does not look like a buyer", BIDS),
         ("buyer,good,bid\nA,x,2\nA,,3\n,y,1\nB,x,\n", FORTY, "all 3 incomplete rows", [[2]]),
         ("day,buyer,socks,tents\nMon,A,2,7\nMon,B,1,6\nTue,A,3,3\n", FORTY, "'day'", BIDS),
         ("day,buyer,good,bid\nMon,A,x,2\nTue,A,x,3\n", FORTY, "already bid", [[2]]),
@@ -160,6 +162,13 @@ def test_a_written_market_may_look_like_totals(tmp_path, suffix):
     market = wb.Market([[2, 7, 9], [1, 6, 7], [3, 13, 16]], [1, 2, 3], **names)
     wb.write_market(market, tmp_path / f"m.{suffix}")
     assert wb.read_market(tmp_path / f"m.{suffix}") == market
+
+
+def test_keywords_that_only_sound_like_totals_stay(file):
+    goods = ["socks", "average car price", "total gym"]
+    rows = "".join(f"{buyer},{good},1\n" for buyer in ("Acme", "Bolt") for good in goods)
+    for text in (rows, rows + "Total,,6\n", rows + "Crux,mean machine,1\n"):
+        assert wb.read_market(file("Campaign,Keyword,Bid\n" + text), budget=1).goods[:3] == tuple(goods)
 
 
 def test_blank_amounts_are_not_blank_names(file):
@@ -259,6 +268,8 @@ def test_arrays_with_more_than_bids(file):
     np.savetxt(buffer := io.BytesIO(), [[7, 1, 2], [8, 1, math.e]], header="buyer good bid")
     assert wb.read_market(file(buffer.getvalue()), budget=1).buyers == ("7", "8")
     assert wb.read_market(file("Buyer 1   2   7\nBuyer 2   1   6\n", "t.txt"), budget=1).bids == BIDS
+    dense = "%%MatrixMarket matrix array real general\n2 2\n2\n1\n7\n6\n"
+    assert wb.read_market(file(dense.encode("utf-16"), "m.mtx"), budget=1).bids == BIDS
     assert wb.read_market(file("A & 2 & 7 \\\\\nB & 1 & 6 \\\\\n", "t.tex"), budget=1).bids == BIDS
 
 

@@ -38,7 +38,7 @@ def write_npz(market: Market, path: Path) -> None:
 
 
 def is_matrix_market(source: Source) -> bool:
-    return source.data[:20].removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket")
+    return b"%%matrixmarket" in source.data[:100].replace(b"\0", b"").lower()
 
 
 def read_matrix_market(source: Source) -> Any:

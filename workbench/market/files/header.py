@@ -70,8 +70,14 @@ def _above_numbers(grid: Grid, rows: list[list[str]], options: Options) -> tuple
     rows = [[row[k] for k in used] for row in rows]
     top = rows[first]
     for number, row in enumerate(rows[:first]):  # a row of units below the header is then refused as bids
-        ends = (rank(cell, role) for cell in row[:1] + row[-1:] for role in ("buyer", "budget"))
-        if all(row[1:]) and 0 in ends and len(row) > 1:
+        says_so = (
+            rank(row[0], "buyer") == 0 or (is_id(row[0]) and row[0] != "name") or fits(row[-1], "budget")
+        )
+        if (
+            all(row[1:])
+            and len(row) > 1
+            and (says_so or 0 in (rank(row[-1], "buyer"), rank(row[0], "budget")))
+        ):
             return number, number + 1
     if len(used) == 1 and first and options.header is not False:
         return first - 1, first

@@ -31,6 +31,11 @@ def are_large_ids(column: Column, amounts: Sequence[Column]) -> Evidence:
         or all(x % 10 == 0 for x in values)
     ):
         return Evidence.NONE
+    low, high = min(values) - 1, max(values) + 1
+    if high < 1000 and any(
+        low <= x <= high for other in amounts[:50] if other.repeats for x in other.numbers[:-1]
+    ):
+        return Evidence.WEAK  # other columns have such numbers too
     close = max(values) - min(values) <= 10 * len(values)
     long = min(values) >= max(10_000, 100 * scale)
     return Evidence.STRONG if len(values) > 1 and (close or long) else Evidence.WEAK

@@ -68,9 +68,9 @@ def usable_rows(body: Grid, at: Positions, options: Options, notes: list[str]) -
     comment, total = np.zeros((2, len(body)), bool)
     if nameless.any():
         suspects = body.keep(nameless)
-        for column in {0, at["buyer"], at["good"]}:
+        for column in range(len(body.columns)):
             codes, texts = suspects.categories(column)
-            total[nameless] |= np.array(list(map(is_summary, texts)))[codes]
+            total[nameless] |= np.array([text[:1].isalpha() and is_summary(text) for text in texts])[codes]
             comment[nameless] |= np.array([column == 0 and text.startswith("# ") for text in texts])[codes]
         comment &= ~body.filled(at["good"]) & ~body.filled(at["bid"])
         # A buyer who is called NA, on a good called total, is just that.
@@ -187,8 +187,8 @@ def _complete(rows: Rows, at: Positions, options: Options, notes: list[str]) -> 
     if incomplete.any() and not options.skip_incomplete:
         row = int(incomplete.argmax())
         role, count = next(role for role in lacks if lacks[role][row]), int(incomplete.sum())
-        which = f"all {count:,} incomplete rows" if count > 1 else "it"
-        raise body.error(row, f"the row has no {role}; to leave out {which}, use --skip-incomplete")
+        which = f"out all {count:,} incomplete rows" if count > 1 else "it out"
+        raise body.error(row, f"the row has no {role}; to leave {which}, use --skip-incomplete")
     if marked.any():
         mark = shown(body.cell(int(marked.argmax()), at["bid"]))
         notes.append(f"skipped {_counted(body, marked, 'row')} whose bid is {mark}")

@@ -26,11 +26,17 @@ def transposed(table: Table, options: Options) -> tuple[Table, Options]:
     _check_widths(table)
     filtering = [table.column(name) for name, _ in options.where]
     columns = [column for column in table.columns if column not in filtering]
-    if len(columns) > 2 and is_unnamed(columns[0].heading) and columns[0].is_whole and columns[1].is_text:
+    texts = [column for column in columns if column.is_text and not column.has_unread_amounts]
+    if len(columns) > 2 and texts and is_unnamed(columns[0].heading) and columns[0].is_whole:
         del columns[0]  # a row index
+    notes = []
+    if texts and "good" not in options.columns:
+        columns = [texts[0], *(column for column in columns if column not in texts)]
+        notes += [f"ignored, as no buyers: {', '.join(column.name for column in texts[1:10])}"] * (
+            len(texts) > 1
+        )
     first, headed, stated = columns[0], table.header is not None, options.columns.get("good")
     labelled = bool(first.words) or (headed and (is_label(first.heading) or fits(first.heading, "good")))
-    notes = []
     if stated is not None:
         labelled = stated != NONE
         columns.sort(key=lambda column: column not in table.stated(options, "good"))

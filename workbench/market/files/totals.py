@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,9 @@ class Side:
             if self.names
             else []
         )
+
+    def says_so(self, k: int) -> bool:
+        return bool(self.names and (is_summary(self.names[k]) or self.names[k].lower() in ("", "all")))
 
     def title(self, k: int) -> str:
         return shown(self.names[k]) if self.names and self.names[k] else self.place(k).rpartition(", ")[2]
@@ -111,25 +115,28 @@ def _verdicts(
         # Margins come in pairs, often under one name.
         twins = [m for m in across if m.kind == match.kind and (match.weight >= 1 or _same_name(match, m))]
         weight = match.weight + sum(m.weight + _REFUSE * _same_name(match, m) * (odd >= 0) for m in twins[:1])
-        weight += 1.0 * (odd > 0 and match.weight >= 1)
-        sure = k in side.labelled or (odd >= 0 and weight >= _TAKE)
+        weight += odd > 0 and match.weight >= 1
+        weight -= k == 0 and not twins  # few tables lead with a total
+        # A keyword such as `total gym` needs numbers that are more than a coincidence.
+        said = k in side.labelled and (weight >= 1 or side.says_so(k))
+        sure = said or (odd >= 0 and weight >= _TAKE)
         yield k, match.kind, sure, weight >= (_REFUSE if odd >= 0 else _REFUSE_PLAIN)
     for k in set(side.labelled) - {match.index for match in own}:
         assert side.names
         name, at_end = side.names[k], k >= side.count - len(side.labelled)
-        if is_summary(name) or (name and own and not is_list):
-            beside_a_total = bool(own) or "sub" in name.lower()
-            strong = (
-                beside_a_total
-                or (at_end and not is_list)
-                or (at_end and (side.owners == k).sum() == 1 and side.what == "buyer")
-            )
-            yield (
-                k,
-                "a total" if is_total(name) else "a summary",
-                False,
-                strong or (side.what == "good" and not is_list),
-            )
+        if not is_summary(name) and (is_list or not name or not (own or across or at_end)):
+            continue
+        # In a list, any name may come last. A total there has a single row.
+        in_place = at_end and (not is_list or (side.what == "buyer" and (side.owners == k).sum() == 1))
+        said = is_summary(name) and (
+            in_place or "sub" in name.lower() or (side.what == "good" and not is_list)
+        )
+        yield (
+            k,
+            "a summary" if is_summary(name) and not is_total(name) else "a total",
+            False,
+            bool(said or own or (across and in_place)),
+        )
 
 
 def _same_name(a: _Match, b: _Match) -> bool:
@@ -150,15 +157,13 @@ def _matches(side: Side, other: Side, bids: Floats, is_list: bool) -> Iterator[_
         if not (is_list and filled[k] == 1) and not 0 < filled[k] >= sold - 3:
             continue
         # A total and an average may stand together, and neither counts in the other.
-        for beside in dict.fromkeys([k, *(x for x in (last, last - 1) if k >= last - 1 > 1)]):
-            kind, weight = _compare(side, other, bids, k, [k, beside, *side.labelled, *found], is_list)
+        besides = dict.fromkeys([k, *(x for x in (last, last - 1) if k >= last - 1 > 1)])
+        labels = dict.fromkeys([tuple(side.labelled), tuple(filter(side.says_so, side.labelled))])
+        for beside, labelled in product(besides, labels):
+            kind, weight = _compare(side, other, bids, k, [k, beside, *labelled, *found], is_list)
             allowed = kind == "a total" or k >= last - 1 or k in side.labelled
-            if (
-                kind
-                and allowed
-                and (weight > 0 or k == last or k in side.labelled)
-                and (beside == k or weight >= 2)
-            ):
+            telling = weight >= 2 if beside != k else weight > 0 or k == last or k in side.labelled
+            if kind and allowed and telling:
                 found.append(k)
                 yield _Match(side, k, kind, weight)
                 break
@@ -177,7 +182,8 @@ def _compare(
         return None, 0.0
     if is_list and not stated[live].any() and np.count_nonzero(stated) == 1:  # a grand total, in one row
         whole, terms = sums[~margin].sum(), counts[~margin].sum()
-        for kind, expected in (("a total", whole), ("an average", whole / max(terms, 1))):
+        mean = [("an average", whole / max(terms, 1))] * bool(np.ptp(bids[adding]))
+        for kind, expected in (("a total", whole), *mean):
             if _agree(stated.sum(keepdims=True), np.array([expected]), labelled, kind == "an average"):
                 # Its buyer and its good both count this, and alone it is never enough to drop them.
                 return kind, min(terms - 1, _TAKE - 0.1) / (2 if kind == "a total" else 8)
@@ -193,7 +199,9 @@ def _compare(
     squares = np.bincount(other.owners, bids * adding * bids, size)[live]
     for number in (addends, counts):
         varied = squares * number > sums * sums * (1 + 1e-9)
-        if _agree(stated, sums / number, labelled, True) and (varied.any() or labelled):
+        if _agree(stated, sums / number, labelled, True) and (
+            varied.any() or (side.says_so(suspect) and not is_list)
+        ):
             return "an average", 0.5 * weights[varied].sum() + 0.5 * np.count_nonzero(stated % 1 * varied)
     return None, 0.0
 

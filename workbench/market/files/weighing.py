@@ -80,7 +80,7 @@ def _weigh(table: Table, options: Options) -> tuple[str, list[Doubt]]:
 
 
 def _has_budget_row(columns: list[Column]) -> bool:
-    first = columns[0]
+    first = next((column for column in columns if column.is_text), columns[0])
     labels = first.body.columns[first.position]
     found = any(fits(label, "budget") for label in (*first.cells, *labels[-5:].to_pylist()))
     if not found or first.repeats or fits(first.heading, "buyer"):
@@ -102,7 +102,7 @@ def _as_header(table: Table, options: Options) -> Iterator[Doubt]:
     top = table.body.keep(np.arange(len(table.body)) < _FIRST_ROWS)
     turned = top.turned(None, top, [column.position for column in table.columns[labelled:_FIRST_COLUMNS]])
     first, *rest = (Column(turned, k, "") for k in range(len(top)))
-    like_ids = labelled or first.numbers == sorted(first.numbers) or are_large_ids(first, rest)
+    like_ids = first.numbers == sorted(first.numbers) or are_large_ids(first, rest)
     if len(turned) > 1 and like_ids and not first.words and (evidence := are_row_ids(first, rest, labelled)):
         strong = evidence is Evidence.STRONG
         yield Doubt(table.place, "the first row could be a header", "--header", "--no-header", strong)
