@@ -8,8 +8,8 @@ from scipy.optimize import differential_evolution
 
 import workbench as wb
 from benchmarks.harness import run
-from workbench.search.goals import Goal
-from workbench.search.space import Candidate
+from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.space import Candidate
 
 TARGETS = {3: 1.4510, 4: 1.5263, 5: 1.5809}
 SECONDS, SEEDS = 15, 3

@@ -8,9 +8,9 @@ import numpy as np
 import workbench as wb
 from benchmarks import baselines
 from benchmarks.harness import LOOSE, TIGHT, household, if_data, random_market, run, seconds, timed
+from workbench.auctions import floats
 from workbench.market.market import book_of
-from workbench.payments import floats
-from workbench.payments.compiled import thread_count
+from workbench.numerics.kernels import thread_count
 
 MARKETS = {
     "10⁵ loose": lambda: random_market(10**5, LOOSE),

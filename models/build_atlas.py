@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 import workbench as wb
-from workbench.search.starts import papers_market
+from workbench.worst_case.search.starts import papers_market
 
 ROOT = Path(__file__).parents[1]
 GOALS = ("first-price-poa", "pacing-over-throttling", "second-price-poa", "throttling-over-pacing")
@@ -82,7 +82,7 @@ def index(folders):
         f' "{goal}": [\n' + ",\n".join(f"  {json.dumps(r)}" for r in rows) + "\n ]"
         for goal, rows in records.items()
     )
-    (ROOT / "workbench/search/records.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (ROOT / "workbench/worst_case/search/records.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     page = ROOT / "docs/searches.md"
     page.write_text(re.sub(r"(?m)^\| size \|.*(\n\|.*)*", "\n".join(table), page.read_text("utf-8")), "utf-8")
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import workbench as wb
-from workbench.market.document import from_document
-from workbench.search.starts import stored_records
+from workbench.files.document import from_document
+from workbench.worst_case.search.starts import stored_records
 
 ROOT = Path(__file__).parents[1]
 

@@ -18,7 +18,7 @@ from truth import assert_true
 import workbench as wb
 from workbench.certificates.standalone import checker_source
 from workbench.checker import polynomials, syntax
-from workbench.equilibria.exact.polynomials import irreducibility_witness
+from workbench.numerics.polynomials import irreducibility_witness
 
 SAMPLES = sorted((Path(__file__).parent / "samples").glob("v*/certificate-*.json"))
 EACH_SAMPLE = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)

@@ -6,9 +6,9 @@ from markets import CONTINUUM, ODD, assert_throttling, planted, sampled_equilibr
 
 import workbench as wb
 from workbench.clock import Clock
-from workbench.equilibria.exact import loci
-from workbench.equilibria.exact.curves import Curve
-from workbench.equilibria.exact.plane import PLANE, X, Y
+from workbench.equilibria.throttling.exact import loci
+from workbench.numerics.curves import Curve
+from workbench.numerics.plane import PLANE, X, Y
 
 
 def holds(box, theta):

@@ -15,7 +15,7 @@ from scipy import sparse
 from test_layouts import attempt, offered
 
 import workbench as wb
-from workbench.market.files import typed
+from workbench.files import json_tables
 
 BIDS = [[2, 7], [1, 6]]
 NAMED = wb.Market(BIDS, [40, 30], buyers=["A", "B"], goods=["socks", "tents"])
@@ -274,7 +274,7 @@ def test_arrays_with_more_than_bids(file):
 
 
 def test_a_large_nested_object_is_a_list(file, monkeypatch):
-    monkeypatch.setattr(typed, "_DENSE_CELLS", 0)
+    monkeypatch.setattr(json_tables, "_DENSE_CELLS", 0)
     rows = {"A": {"socks": 2, "tents": 7, "budget": 40}, "B": {"socks": 1, "tents": 6, "budget": 30}}
     assert wb.read_market(file(json.dumps(rows), "m.json")) == NAMED
 

@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_info
 
 import workbench as wb
 from workbench.clock import Clock
-from workbench.equilibria.blas import one_thread
+from workbench.numerics.threads import one_thread
 from workbench.programs import native
 from workbench.programs.solvers import solve_model
 from workbench.quiet import no_warnings
-from workbench.search import sweeping
+from workbench.worst_case import sweeps
 
 PATIENCE = 120  # seconds; only a failing test waits so long
 
@@ -89,7 +89,7 @@ def test_a_cell_that_was_cut_short_is_not_done(place, tmp_path, monkeypatch):
 
     options = {"grid": {"budget_factor": [1, 2, 3]}, "out": tmp_path, "workers": 1}
     with monkeypatch.context() as patch:
-        patch.setattr(sweeping, "solve", solve)
+        patch.setattr(sweeps, "solve", solve)
         while_solving(patch, lambda: signal.raise_signal(signal.SIGINT))
         rows = wb.sweep(CONTINUUM, **options).rows
     assert [row["status"] for row in rows] == ["done", "pending", "pending"]

@@ -15,7 +15,7 @@ from scipy import sparse
 import workbench as wb
 from benchmarks import singular
 from workbench.equilibria import solving
-from workbench.equilibria.exact import loci
+from workbench.equilibria.throttling.exact import loci
 
 ALMOST_A_CONTINUUM = CONTINUUM.with_budgets([0.3, 0.1 + 0.2, "inf"])
 ALMOST_A_THIRD = wb.Market([[4, 0, 1, 3], [3, 2, 3, 3], [0, 0, 0, 4]], [1, 1 / 3, 3])

@@ -7,8 +7,8 @@ import sympy
 from markets import IRRATIONAL_FIRST, brute_force, lognormal, small_market
 
 import workbench as wb
+from workbench.auctions import boxes, derivatives, floats, generic
 from workbench.market.market import book_of, ranked_bids
-from workbench.payments import bounds, derivatives, floats, generic
 
 AUCTIONS = pytest.mark.parametrize("auction", ["first", "second"])
 
@@ -60,7 +60,7 @@ def test_float_bounds_hold_the_exact_costs(second, width, shape):
     book = book_of(market)
     theta = 1 - random.random(book.n_buyers) ** 8
     low, high = np.maximum(theta - width, 0), np.minimum(theta + width, 1)
-    least, most = bounds.cost_bounds(book, low, high, second, bounds.rounding_slack(book))
+    least, most = boxes.cost_bounds(book, low, high, second, boxes.rounding_slack(book))
     exact = generic.costs(ranked_bids(market), list(map(Fraction, theta)), second)
     assert all(Fraction(a) <= c <= Fraction(b) for a, c, b in zip(least, exact, most, strict=True))
 

@@ -8,7 +8,8 @@ from markets import CONTINUUM, arrays, assert_pacing, lognormal, plain_welfare, 
 
 import workbench as wb
 from workbench.clock import Clock, collecting_warnings
-from workbench.equilibria import first_price_pacing, welfare
+from workbench.equilibria import welfare
+from workbench.equilibria.pacing import first_price
 from workbench.programs import solvers
 
 
@@ -48,7 +49,7 @@ def test_bids_that_screening_wrongly_drops_come_back(monkeypatch):
     def only_top_bids(book, *_):
         return np.isin(np.arange(book.n_bids), book.starts), np.ones(book.n_buyers)
 
-    monkeypatch.setattr(first_price_pacing, "screen", only_top_bids)
+    monkeypatch.setattr(first_price, "screen", only_top_bids)
     monkeypatch.setattr(welfare, "screen", only_top_bids)
     assert_pacing(wb.solve(market, method="pacing"))
     assert wb.optimal_welfare(market).value == pytest.approx(plain_welfare(market), rel=1e-9)

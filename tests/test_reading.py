@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import workbench as wb
-from workbench.market.files import delimited, source
-from workbench.market.files.reading import read_candidate
+from workbench.files import delimited, source
+from workbench.files.reading import read_candidate
 
 BUYERS, GOODS = ["Café", "NA", "007"], ["red shoes", "socks"]
 MARKET = wb.Market([[1250.5, 2], [0, 0.25], [3, 0]], [4000, 1.5, "inf"], buyers=BUYERS, goods=GOODS)

@@ -12,7 +12,7 @@ from markets import CONTINUUM, IRRATIONAL_FIRST, ODD, lognormal
 from matplotlib.figure import Figure
 
 import workbench as wb
-from workbench.payments import floats, generic
+from workbench.auctions import floats, generic
 
 ROOT = Path(__file__).parents[1]
 NAMES = ["R&D_50%", "<script>$x^$", "=1+1", "[_\\end{x}~#", "*Café 中 θ\x1b"]

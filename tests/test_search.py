@@ -12,12 +12,12 @@ from markets import arrays, plain_welfare, small_market
 import workbench as wb
 from workbench.clock import collecting_warnings
 from workbench.programs import solvers
-from workbench.search import searching
-from workbench.search.folder import locked
-from workbench.search.goals import Goal
-from workbench.search.space import Candidate
-from workbench.search.starts import stored_records
-from workbench.search.tasks import run_task
+from workbench.worst_case.search import searching
+from workbench.worst_case.search.folder import locked
+from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.space import Candidate
+from workbench.worst_case.search.starts import stored_records
+from workbench.worst_case.search.tasks import run_task
 
 MODELS = Path(__file__).parents[1] / "models"
 QUICK = {"from_scratch": True, "evaluations": 100, "workers": 1}

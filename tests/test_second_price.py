@@ -10,7 +10,8 @@ from markets import CONTINUUM, assert_throttling, lognormal, planted, sampled_eq
 
 import workbench as wb
 from workbench.clock import Clock
-from workbench.equilibria import extremes, throttling
+from workbench.equilibria.throttling import find
+from workbench.equilibria.throttling.extremes import contest
 from workbench.market.market import book_of
 from workbench.programs import solvers
 
@@ -45,7 +46,7 @@ def test_a_near_continuum_is_solved():
 
 def test_continuation_goes_on_where_iteration_cycles_and_repeats_itself():
     market = wb.generate("threshold", size=60, seed=2)
-    assert throttling.settle(book_of(market), np.full(120, 0.5), True, Clock())[1] > 1e-6
+    assert find.settle(book_of(market), np.full(120, 0.5), True, Clock())[1] > 1e-6
     first, again = wb.solve(market, "second", seed=3), wb.solve(market, "second", seed=3)
     assert_throttling(first)
     assert np.array_equal(first.parameters, again.parameters)
@@ -100,7 +101,7 @@ def test_a_solver_is_never_proof_and_a_beaten_bound_is_dropped(monkeypatch, clai
             model.theta[i].value = x
         return solvers.Report(True, claim and claim * 2.5 / model.unit, "optimal")
 
-    monkeypatch.setattr(extremes.BranchAndBound, "run", lambda *_: None)
+    monkeypatch.setattr(contest.BranchAndBound, "run", lambda *_: None)
     monkeypatch.setattr(solvers, "solve_model", pretend)
     result = wb.solve(CONTINUUM, "second", objective="max-revenue")
     assert (result.optimality, result.revenue) == (optimality, 2.5)
@@ -108,7 +109,7 @@ def test_a_solver_is_never_proof_and_a_beaten_bound_is_dropped(monkeypatch, clai
 
 
 def test_no_proof_without_a_witness(monkeypatch):
-    monkeypatch.setattr(extremes._Contest, "_witness", lambda _: False)
+    monkeypatch.setattr(contest._Contest, "_witness", lambda _: False)
     assert wb.solve(CONTINUUM, "second", objective="max-revenue").optimality == "solver"
 
 
@@ -215,9 +216,9 @@ def test_the_brouwer_map():
 
 
 def test_bounds_from_both_sides_need_no_enclosure(monkeypatch):
-    from workbench.equilibria.exact import enclosing
+    from workbench.equilibria.throttling.exact import enclosure
 
-    monkeypatch.setattr(enclosing, "existence_proof", None)
+    monkeypatch.setattr(enclosure, "existence_proof", None)
     market = wb.generate("lognormal", buyers=120, goods=240, budget_scale=0.2)
     result = wb.solve(market, "second", objective="max-revenue")
     assert (result.optimality, result.revenue) == ("proved", pytest.approx(float(sum(market.budgets))))

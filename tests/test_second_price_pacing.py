@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from truth import assert_pacing_proof
 
 import workbench as wb
-from workbench.equilibria import second_price_pacing
+from workbench.equilibria.pacing import second_price
 
 LECTURE = wb.Market([[100, 1, 99, 100], [1, 100, 99, 0], [0, 0, 0, 100]], [1, 1, 100])
 
@@ -135,13 +135,13 @@ def test_pivoting_is_exact_whatever_the_ties(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_pivoting_takes_over_where_continuation_is_lost(monkeypatch, seed):
-    monkeypatch.setattr(second_price_pacing, "smoothed_equilibria", lambda *_, **__: ())
+    monkeypatch.setattr(second_price, "smoothed_equilibria", lambda *_, **__: ())
     market = nearly_tied(seed, 7, 8)
     assert market.n_bids > 30
     assert wb.verify(wb.certify(wb.solve(market, "second", "pacing")))
 
 
 def test_continuation_survives_being_thrown_off(monkeypatch):
-    monkeypatch.setattr(second_price_pacing, "_PIVOT_FIRST_BIDS", 0)
+    monkeypatch.setattr(second_price, "_PIVOT_FIRST_BIDS", 0)
     result = wb.solve(wb.Market([["1"], ["0.99999"]], ["1/3", "inf"]), "second", "pacing")
     assert result.parameters.tolist() == [0.99999, 1]

@@ -9,8 +9,8 @@ from markets import IRRATIONAL_FIRST
 
 import workbench as wb
 from workbench.clock import Clock
-from workbench.search import sweeping
-from workbench.search.workers import WorkerDiedError, open_workers
+from workbench.worst_case import sweeps
+from workbench.worst_case.workers import WorkerDiedError, open_workers
 
 
 def test_a_failed_cell_is_recorded_and_the_rest_go_on(cli, tmp_path):
@@ -37,7 +37,7 @@ def test_a_failed_cell_is_recorded_and_the_rest_go_on(cli, tmp_path):
 def test_a_stored_sweep_resumes_and_grows(tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parent / "samples/v1/sweep", tmp_path / "run")
     calls = []
-    monkeypatch.setattr(sweeping, "solve", lambda *a, **k: calls.append(a) or wb.solve(*a, **k))
+    monkeypatch.setattr(sweeps, "solve", lambda *a, **k: calls.append(a) or wb.solve(*a, **k))
     rows = wb.sweep(IRRATIONAL_FIRST, {"budget_factor": [0.5, 1, 100]}, out=tmp_path / "run", workers=1).rows
     assert len(calls) == 1 and [row["revenue"] for row in rows] == pytest.approx([1.5, 3, 5])
     other = wb.sweep(

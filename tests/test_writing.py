@@ -12,7 +12,7 @@ import pytest
 from test_reading import BUDGETS, FORMS, LONG, MARKET, MATRIX, VOLUMES
 
 import workbench as wb
-from workbench.market.files.reading import read_candidate
+from workbench.files.reading import read_candidate
 
 SUFFIXES = pytest.mark.parametrize("suffix", ["json", "csv", "tsv", "xlsx", "parquet", "npz"])
 PLAIN = [

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.pacing import Pacing
 from workbench.certificates.simplex import exact_welfare
 from workbench.clock import Clock
-from workbench.equilibria.exact.drafting import Drafter, Proof, exact_text
-from workbench.equilibria.exact.linear import Equation, solve_near
-from workbench.equilibria.exact.refining import simplest_near
-from workbench.equilibria.exact.written import auction_name
-from workbench.equilibria.first_price_pacing import Pacing
+from workbench.equilibria.drafting import Drafter, Proof
 from workbench.equilibria.results import OptimalWelfare
+from workbench.equilibria.throttling.exact.draft import auction_name
 from workbench.market.market import Market, book_of, exact_amounts
+from workbench.numerics.decimals import exact_text, simplest_near
+from workbench.numerics.exact_linear import Equation, solve_near
 
 _ONE = Fraction(1)
 _SIMPLEX_CELLS = 400_000

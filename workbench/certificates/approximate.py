@@ -10,22 +10,23 @@ from fractions import Fraction
 
 import numpy as np
 
+from workbench.auctions import floats
+from workbench.auctions.derivatives import is_small
 from workbench.clock import Clock
-from workbench.equilibria.conditioning import is_well_conditioned
-from workbench.equilibria.exact.algebraic import exact_proof, simple_fractions
-from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text, read_text
-from workbench.equilibria.exact.enclosing import enclosure_proof
-from workbench.equilibria.exact.refining import Refiner, is_beside, to_fraction
-from workbench.equilibria.exact.written import auction_name
-from workbench.equilibria.iteration import TOLERANCE
-from workbench.equilibria.newton import log_jacobian
-from workbench.equilibria.throttling import settle
+from workbench.equilibria.drafting import Drafter, Proof
+from workbench.equilibria.throttling.conditioning import is_well_conditioned
+from workbench.equilibria.throttling.exact.draft import auction_name
+from workbench.equilibria.throttling.exact.enclosure import enclosure_proof
+from workbench.equilibria.throttling.exact.point import exact_proof, simple_fractions
+from workbench.equilibria.throttling.exact.refining import Refiner, is_beside
+from workbench.equilibria.throttling.find import settle
+from workbench.equilibria.throttling.newton import log_jacobian
 from workbench.errors import UndecidedError
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-from workbench.payments import floats
-from workbench.payments.derivatives import is_small
+from workbench.numerics.anderson import TOLERANCE
+from workbench.numerics.arrays import Floats
+from workbench.numerics.decimals import decimal_text, exact_text, read_text, to_fraction
 from workbench.programs.solvers import solve_linear
 
 _SPARE = Fraction(1, 10**9)  # of each budget, at most

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from workbench.checker import syntax
 from workbench.checker.verdict import check
-from workbench.display import Displayed
+from workbench.display.table import Displayed
 from workbench.errors import InputError, RefutedError
 
 if TYPE_CHECKING:
-    from workbench.market.atomic import PathLike
+    from workbench.files.atomic import PathLike
     from workbench.market.market import Market
 
 
@@ -63,7 +63,7 @@ class Certificate(Displayed):
 
     @cached_property
     def market(self) -> Market:
-        from workbench.market.document import from_document
+        from workbench.files.document import from_document
 
         return from_document(self._document["market"])
 
@@ -133,12 +133,12 @@ class Certificate(Displayed):
 
     def to_json(self) -> str:
         """The text of the certificate file."""
-        from workbench.market.document import to_json_text
+        from workbench.files.document import to_json_text
 
         return to_json_text(self._document)
 
     def save(self, path: PathLike) -> None:
-        from workbench.market.atomic import write_text
+        from workbench.files.atomic import write_text
 
         write_text(path, self.to_json())
 

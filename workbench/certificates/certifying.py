@@ -8,27 +8,27 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.pacing import Pacing
 from workbench.certificates.allocations import pacing_proof
 from workbench.certificates.approximate import approximate_draft
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.claims import CLAIMS, Dossier
 from workbench.certificates.proving import Prover, Strength
 from workbench.clock import Clock
-from workbench.equilibria.anchoring import anchored
-from workbench.equilibria.exact.drafting import exact_text
-from workbench.equilibria.exact.flows import allocate
-from workbench.equilibria.exact.given import GivenParameters
-from workbench.equilibria.exact.written import ExactDraft
-from workbench.equilibria.first_price_pacing import Pacing
-from workbench.equilibria.iteration import TOLERANCE
-from workbench.equilibria.newton import polish
-from workbench.equilibria.outcome import evaluate, read_parameters
+from workbench.equilibria.pacing.allocation import allocate
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.solving import METHODS
-from workbench.equilibria.violations import violations_of
+from workbench.equilibria.throttling.anchoring import anchored
+from workbench.equilibria.throttling.exact.candidate import GivenParameters
+from workbench.equilibria.throttling.exact.draft import ExactDraft
+from workbench.equilibria.throttling.newton import polish
+from workbench.equilibria.throttling.outcome import evaluate, read_parameters
+from workbench.equilibria.throttling.violations import violations_of
 from workbench.errors import InputError, RefutedError, UndecidedError
+from workbench.market.arguments import AUCTIONS, choose, require_market
 from workbench.market.market import Market, book_of
-from workbench.market.options import AUCTIONS, choose, require_market
+from workbench.numerics.anderson import TOLERANCE
+from workbench.numerics.decimals import exact_text
 
 
 def certify(
@@ -109,7 +109,7 @@ def certify_candidate(
         auction == "second",
     )
     if isinstance(parameters, str | os.PathLike):
-        from workbench.market.files.reading import read_candidate
+        from workbench.files.reading import read_candidate
 
         parameters = read_candidate(parameters, market)
     theta, _ = read_parameters(market, parameters)

@@ -11,7 +11,7 @@ import numpy as np
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.proving import Prover, Strength
 from workbench.clock import Clock, progress
-from workbench.equilibria.exact.drafting import Proof
+from workbench.equilibria.drafting import Proof
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation

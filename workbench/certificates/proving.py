@@ -17,19 +17,21 @@ from workbench.checker.boxes import Scaled
 from workbench.checker.throttling import squeezed
 from workbench.checker.verdict import FORMAT, VERSION
 from workbench.clock import Clock
-from workbench.equilibria.anchoring import anchored
-from workbench.equilibria.exact.algebraic import exact_proof
-from workbench.equilibria.exact.drafting import Drafter, Proof, decimal_text, exact_text
-from workbench.equilibria.exact.enclosing import QUICK_BIDS, enclosure_proof, existence_proof
-from workbench.equilibria.iteration import TOLERANCE
-from workbench.equilibria.pacing import exact_pacing
+from workbench.equilibria.drafting import Drafter, Proof
+from workbench.equilibria.pacing.solving import exact_pacing
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
-from workbench.equilibria.squeeze import squeeze
-from workbench.equilibria.throttling import find_equilibrium, settle
+from workbench.equilibria.throttling.anchoring import anchored
+from workbench.equilibria.throttling.exact.enclosure import QUICK_BIDS, enclosure_proof, existence_proof
+from workbench.equilibria.throttling.exact.point import exact_proof
+from workbench.equilibria.throttling.find import find_equilibrium, settle
+from workbench.equilibria.throttling.squeeze import squeeze
 from workbench.errors import InputError, UndecidedError
+from workbench.market.arguments import read_delta
 from workbench.market.market import book_of
-from workbench.market.numbers import Floats, from_float
-from workbench.market.options import read_delta
+from workbench.market.numbers import from_float
+from workbench.numerics.anderson import TOLERANCE
+from workbench.numerics.arrays import Floats
+from workbench.numerics.decimals import decimal_text, exact_text
 
 MAX_DIGITS = 20_000
 

@@ -9,8 +9,8 @@ import numpy as np
 from flint import fmpq
 
 from workbench.clock import Clock
-from workbench.equilibria.exact.polynomials import to_fmpq
 from workbench.market.market import Market, book_of, exact_amounts
+from workbench.numerics.polynomials import to_fmpq
 
 
 def exact_welfare(market: Market, clock: Clock) -> tuple[Any, list[Fraction]] | None:

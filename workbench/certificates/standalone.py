@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from importlib.resources import files
 
-from workbench.market.atomic import PathLike, write_text
+from workbench.files.atomic import PathLike, write_text
 
 FILE_NAME = "check_certificate.py"
 _OWN_IMPORT = re.compile(r"^from workbench\.checker\.(\w+) import (?:\([^)]*\)|.*)\n", re.MULTILINE)

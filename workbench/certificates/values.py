@@ -6,9 +6,8 @@ import math
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from workbench.equilibria.exact.drafting import decimal_text, exact_text, read_text
-from workbench.equilibria.exact.polynomials import listed
-from workbench.equilibria.exact.roots import (
+from workbench.auctions import generic
+from workbench.equilibria.throttling.exact.readback import (
     Residue,
     midpoint,
     polynomial_of,
@@ -18,7 +17,8 @@ from workbench.equilibria.exact.roots import (
     sympy_root,
 )
 from workbench.market.market import ranked_bids
-from workbench.payments import generic
+from workbench.numerics.decimals import decimal_text, exact_text, read_text
+from workbench.numerics.polynomials import listed
 
 if TYPE_CHECKING:
     from workbench.certificates.certificate import Certificate

@@ -9,17 +9,7 @@ from workbench.checker.boxes import Box, Scaled
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game
 from workbench.checker.slopes import Expansion
-from workbench.checker.syntax import (
-    Range,
-    array,
-    choice,
-    interval,
-    number,
-    numbers,
-    record,
-    require,
-    spoken,
-)
+from workbench.checker.syntax import Range, array, choice, interval, number, numbers, record, require, spoken
 from workbench.checker.work import ZERO
 
 _VALUES = "type bits revenue liquid_welfare"

@@ -8,7 +8,7 @@ import sys
 import typer
 
 from workbench.cli import instances, proving, reporting, searching, solving
-from workbench.report.spelling import SPELL
+from workbench.display.spelling import SPELL
 
 app = typer.Typer(
     help="Compute, bound and prove things about budget-constrained auction markets.",

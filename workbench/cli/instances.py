@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.cli.running import Output, TimeLimit, check_output, command, option
+from workbench.cli.command import Output, TimeLimit, check_output, command, option
 from workbench.errors import InputError
 
 _FAMILIES = (
@@ -74,7 +74,7 @@ def reduce(
 
 
 def _decoded(answer: Any, data: dict[str, Any], lines: list[str]) -> Output:
-    from workbench.report.terminal import printable
+    from workbench.display.terminal import printable
 
     if isinstance(answer, wb.Assignment):
         literals = [k if value else -k for k, value in enumerate(answer.values, 1)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.cli.running import (
+from workbench.cli.command import (
     Algorithm,
     Auction,
     Goal,
@@ -59,7 +59,7 @@ def certify(
             raise InputError("--claim takes no --candidate or --delta")
         certificate = wb.certify_claim(market, claim, **asked)
     elif candidate is not None:
-        from workbench.market.files.reading import read_candidate
+        from workbench.files.reading import read_candidate
 
         parameters = read_candidate(candidate, market, **read.keywords)
         certificate = wb.certify_candidate(market, parameters, auction, method, delta=delta, **asked)

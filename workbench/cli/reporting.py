@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.cli.running import (
+from workbench.cli.command import (
     Auction,
     Goal,
     Method,
@@ -66,8 +66,8 @@ def plot(
     """Draw a market, an equilibrium, a search or the atlas."""
     from matplotlib.figure import Figure
 
-    from workbench.market.atomic import replacing
-    from workbench.market.options import choose
+    from workbench.files.atomic import replacing
+    from workbench.market.arguments import choose
 
     choose("the kind of plot", kind, _PLOTS)
     choose("the picture's suffix", Path(output).suffix.lower(), _PICTURES)
@@ -125,7 +125,7 @@ def export(
     time_limit: TimeLimit = None,
 ) -> Output:
     """Write LaTeX, CSV, a market file or a solver's model."""
-    from workbench.market.options import choose
+    from workbench.market.arguments import choose
     from workbench.report.exporting import MODEL_SUFFIXES
 
     choose("what to export", what, _EXPORTS)

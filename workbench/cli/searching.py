@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.cli.running import Output, Seed, TimeLimit, command, option
+from workbench.cli.command import Output, Seed, TimeLimit, command, option
 from workbench.errors import InputError
 
 Folder = Annotated[Path, option("The folder that the run lives in, and resumes from.", metavar="DIR")]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import workbench as wb
-from workbench.cli.running import (
+from workbench.cli.command import (
     Algorithm,
     Auction,
     Goal,

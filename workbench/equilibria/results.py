@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import Clock
-from workbench.display import Displayed
+from workbench.display.table import Displayed
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-
-CLOSED = 1e-6  # the largest relative gap that `proved` and `solver` allow
+from workbench.numerics.arrays import Floats
+from workbench.programs.objectives import relative_gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ class Equilibrium(Result):
         """Whether the residual is all that is known, so that exact equilibria may be far away."""
         if self._is_anchored is not None:
             return not self._is_anchored
-        from workbench.equilibria.anchoring import anchored
+        from workbench.equilibria.throttling.anchoring import anchored
 
         theta, second = np.array(self.parameters), self.auction == "second"
         return anchored(self.market, theta, second, Clock(), far=False) is None
@@ -111,8 +110,8 @@ class Equilibrium(Result):
     @property
     def prices(self) -> Floats:
         """The expected payment for each good."""
-        from workbench.equilibria.first_price_pacing import pacing_prices
-        from workbench.payments.floats import good_revenues
+        from workbench.auctions.floats import good_revenues
+        from workbench.auctions.pacing import pacing_prices
 
         rule = pacing_prices if self.method == "pacing" else good_revenues
         return rule(book_of(self.market), np.array(self.parameters), self.auction == "second")
@@ -124,7 +123,7 @@ class Equilibrium(Result):
         return replace(self, objective=objective, bound=bound, optimality=optimality, _proof=proof)
 
     def _bid_shares(self) -> Floats:
-        from workbench.payments.floats import win_chances
+        from workbench.auctions.floats import win_chances
 
         return (
             win_chances(book_of(self.market), np.array(self.parameters))
@@ -187,7 +186,3 @@ class OptimalWelfare(Result):
             "duals": self.duals.tolist(),
             "allocation": _winners(self.market, self._shares),
         }
-
-
-def relative_gap(value: float, bound: float) -> float:
-    return abs(bound - value) / max(abs(bound), abs(value)) if bound != value else 0.0

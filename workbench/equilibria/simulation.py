@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import progress
-from workbench.equilibria.outcome import read_parameters
 from workbench.equilibria.results import Equilibrium, Result
 from workbench.equilibria.solving import check_seed
+from workbench.equilibria.throttling.outcome import read_parameters
 from workbench.errors import InputError
+from workbench.market.arguments import AUCTIONS, choose
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-from workbench.market.options import AUCTIONS, choose
+from workbench.numerics.arrays import Floats
 
 _CHUNK = 2_000_000  # bids times rounds
 

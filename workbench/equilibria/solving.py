@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions import floats
 from workbench.clock import Clock
-from workbench.equilibria.anchoring import anchored
 from workbench.equilibria.results import Equilibrium
-from workbench.equilibria.throttling import find_equilibrium
+from workbench.equilibria.throttling.anchoring import anchored
+from workbench.equilibria.throttling.find import find_equilibrium
 from workbench.errors import InputError
+from workbench.market.arguments import AUCTIONS, choose, read_delta, require_market
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats, shown
-from workbench.market.options import AUCTIONS, choose, read_delta, require_market
-from workbench.payments import floats
+from workbench.market.numbers import shown
+from workbench.numerics.arrays import Floats
 from workbench.programs.objectives import OBJECTIVES, Objective
 
 METHODS = ("throttling", "pacing")
@@ -64,7 +65,7 @@ def solve(
         return solve_within(market, auction, method, objective, clock, solver, seed)
     if method != "throttling" or objective != "any":
         raise InputError("the dynamics are for throttling, and take no objective")
-    from workbench.equilibria.dynamics import run_dynamics
+    from workbench.equilibria.throttling.dynamics import run_dynamics
 
     step = read_delta(
         1e-3 if delta is None else delta, below=Fraction(1, 2) if auction == "first" else Fraction(1)
@@ -93,7 +94,7 @@ def solve_within(
 
         pyomo_solver(solver)  # a wrong name is an error even where no solver is needed
     if method == "pacing":
-        from workbench.equilibria.pacing import solve_pacing
+        from workbench.equilibria.pacing.solving import solve_pacing
 
         return solve_pacing(market, second, objective, clock, solver, seed)
     if objective == "any":
@@ -102,7 +103,7 @@ def solve_within(
             return throttling_result(market, auction, theta)
         sure = anchored(market, theta, second, clock)
         return throttling_result(market, auction, theta if sure is None else sure, sure is not None)
-    from workbench.equilibria.extremes import extreme_equilibrium
+    from workbench.equilibria.throttling.extremes.contest import extreme_equilibrium
 
     found = extreme_equilibrium(market, second, Objective.named(objective), clock, solver, seed)
     result = throttling_result(market, auction, found.theta, found.is_anchored)

@@ -6,15 +6,16 @@ import math
 
 import numpy as np
 
+from workbench.auctions.boxes import ULP
+from workbench.auctions.pacing import shortfall
 from workbench.clock import Clock, progress
+from workbench.equilibria.pacing.screening import MARGIN, fold, screen
 from workbench.equilibria.results import OptimalWelfare
-from workbench.equilibria.screening import MARGIN, fold, screen, shortfall
 from workbench.errors import UndecidedError
-from workbench.market.book import Book, Mask
+from workbench.market.arguments import require_market
+from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-from workbench.market.options import require_market
-from workbench.payments.bounds import ULP
+from workbench.numerics.arrays import Floats, Mask
 from workbench.programs.convex import build_welfare, spending_caps
 from workbench.programs.solvers import convex_solver, solve_convex
 

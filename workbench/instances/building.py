@@ -27,10 +27,10 @@ def parameters_of(equilibrium: Any, market: Market) -> list[Any]:
     """From a result, a certificate, a file or a list."""
     import os
 
-    from workbench.equilibria.outcome import read_parameters
+    from workbench.equilibria.throttling.outcome import read_parameters
 
     if isinstance(equilibrium, str | os.PathLike):
-        from workbench.market.files.reading import read_candidate
+        from workbench.files.reading import read_candidate
 
         return read_candidate(equilibrium, market)
     return read_parameters(market, getattr(equilibrium, "parameters", equilibrium))[0]

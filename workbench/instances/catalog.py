@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from workbench.instances.families import generate
+from workbench.market.arguments import choose
 from workbench.market.market import Market
-from workbench.market.options import choose
 
 # From Chen, Kroer and Kumar, "Throttling Equilibria in Auction Markets", unless marked.
 _EXAMPLES: dict[str, Callable[[], Market]] = {

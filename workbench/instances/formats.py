@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 
 from workbench.errors import InputError
-from workbench.market.atomic import PathLike
-from workbench.market.files.source import Source
+from workbench.files.atomic import PathLike
+from workbench.files.source import Source
 from workbench.market.numbers import shown
 
 MAX_VARIABLES = 1_000_000

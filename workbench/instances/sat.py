@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.files.atomic import PathLike
 from workbench.instances.building import market_from, parameters_of
 from workbench.instances.formats import MAX_VARIABLES, read_dimacs
-from workbench.market.atomic import PathLike
 from workbench.market.market import Market
 from workbench.market.numbers import shown
 

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
+from workbench.files.atomic import PathLike
 from workbench.instances.building import market_from, parameters_of
 from workbench.instances.formats import read_edges
-from workbench.market.atomic import PathLike
+from workbench.market.arguments import read_delta, require_market
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats, shown, to_exact
-from workbench.market.options import read_delta, require_market
+from workbench.market.numbers import shown, to_exact
+from workbench.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ class BrouwerMap:
     lipschitz: float
 
     def __call__(self, theta: Any) -> Floats:
-        from workbench.payments.floats import costs
+        from workbench.auctions.floats import costs
 
         book = book_of(self.market)
         cost = costs(book, np.array(parameters_of(theta, self.market), float), True)

@@ -8,10 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from workbench.market.numbers import Floats
-
-Indices = NDArray[np.integer]
-Mask = NDArray[np.bool_]
+from workbench.numerics.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
-from workbench.market.book import Indices
 from workbench.market.numbers import Numbers, shown
+from workbench.numerics.arrays import Indices
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from workbench.display import Displayed
+from workbench.display.table import Displayed
 from workbench.errors import InputError
-from workbench.market.book import Book, Indices
+from workbench.market.book import Book
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
 from workbench.market.numbers import Exact, Numbers, check_range, shown
 from workbench.market.ranking import Priority, read_priority, tie_ranks, winning_order
+from workbench.numerics.arrays import Indices
 
 RankedBids = list[list[tuple[int, Fraction]]]
 
@@ -69,8 +70,8 @@ class Market(Displayed):
     ) -> None:
         self.notes: tuple[str, ...] = ()
         if is_frame(bids):
-            from workbench.market.files.options import Options
-            from workbench.market.files.tables import read_frame
+            from workbench.market.tables.frames import read_frame
+            from workbench.market.tables.options import Options
 
             table = read_frame(bids, Options())
             bids, self.notes = table.entries, tuple(table.notes)

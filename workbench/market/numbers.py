@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from workbench.errors import InputError
+from workbench.numerics.arrays import Floats
 
-Floats = NDArray[np.float64]
 Exact = Fraction | float  # the only float is math.inf
 
 MAX_DIGITS = 1000

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
-from workbench.market.book import Indices
 from workbench.market.numbers import Numbers, shown
+from workbench.numerics.arrays import Indices
 
 Priority = tuple[int, ...] | tuple[tuple[int, ...], ...]
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from workbench.errors import InputError
-from workbench.market.book import Book, Indices
+from workbench.market.arguments import require_market
+from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-from workbench.market.options import require_market
+from workbench.numerics.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)

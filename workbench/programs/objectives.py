@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from workbench.market.options import choose
+from workbench.market.arguments import choose
 
 EXTREMES = ("max-revenue", "min-revenue", "max-welfare", "min-welfare")
 OBJECTIVES = ("any", *EXTREMES)
@@ -27,3 +27,10 @@ class Objective:
 
     def __str__(self) -> str:
         return f"{'max' if self.maximize else 'min'}-{'revenue' if self.revenue else 'welfare'}"
+
+
+CLOSED = 1e-6  # the largest relative gap that `proved` and `solver` allow
+
+
+def relative_gap(value: float, bound: float) -> float:
+    return abs(bound - value) / max(abs(bound), abs(value)) if bound != value else 0.0

@@ -4,18 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from workbench.auctions.pacing import best_rival
 from workbench.market.book import Book
-from workbench.market.numbers import Floats
+from workbench.numerics.arrays import Floats
 
 _MARGIN = 1e-7
-
-
-def best_rival(book: Book, multipliers: Floats) -> Floats:
-    """For each bid, the highest other paced bid on its good."""
-    paced = multipliers[book.bidders] * book.amounts
-    top = book.highest(paced)[book.goods]
-    alone = (paced == top) & (book.by_good((paced == top).astype(float)) == 1)[book.goods]
-    return np.where(alone, book.highest(np.where(alone, 0.0, paced))[book.goods], top)
 
 
 def multiplier_bounds(book: Book) -> tuple[Floats, Floats]:

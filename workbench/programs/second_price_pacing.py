@@ -12,12 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from workbench.market.book import Book, Mask
+from workbench.auctions.pacing import best_rival
+from workbench.market.arguments import require_market
+from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-from workbench.market.options import require_market
+from workbench.numerics.arrays import Floats, Mask
 from workbench.programs.objectives import Objective
-from workbench.programs.pacing_bounds import best_rival, multiplier_bounds, pacing_value_range
+from workbench.programs.pacing_bounds import multiplier_bounds, pacing_value_range
 
 
 def second_price_pacing_model(market: Market, objective: str = "max-revenue") -> Any:

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from workbench.market.arguments import require_market
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import Floats
-from workbench.market.options import require_market
+from workbench.numerics.arrays import Floats
 from workbench.programs.objectives import Objective
 
 

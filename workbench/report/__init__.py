@@ -1,1 +1,1 @@
-"""Analyses, tables, plots and LaTeX."""
+"""Analyses, plots, LaTeX and exports."""

@@ -8,13 +8,13 @@ from types import MappingProxyType
 from typing import Any
 
 from workbench.clock import Clock, progress
-from workbench.display import Displayed
+from workbench.display.table import Displayed
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
+from workbench.market.arguments import require_market
 from workbench.market.market import Market
-from workbench.market.options import require_market
 from workbench.report.idle import Thinned
 
 ROWS = {

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.market.atomic import PathLike, replacing, write_text
-from workbench.market.files.rows import write_rows
+from workbench.files.atomic import PathLike, replacing, write_text
+from workbench.files.safe_csv import write_rows
 from workbench.market.market import Market
 from workbench.report.frames import columns_of
 from workbench.report.latex import to_latex
@@ -27,7 +27,7 @@ def export(subject: Any, path: PathLike) -> None:
     elif suffix == ".tex":
         write_text(path, to_latex(subject))
     elif suffix == ".csv" and isinstance(subject, Market):
-        from workbench.market.files.writing import write_market
+        from workbench.files.writing import write_market
 
         write_market(subject, path)
     elif suffix == ".csv":

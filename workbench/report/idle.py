@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.equilibria.extremes import Tree
-from workbench.equilibria.first_price_pacing import Pacing
+from workbench.auctions.pacing import Pacing
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
-from workbench.market.book import Indices
+from workbench.equilibria.throttling.extremes.contest import Tree
 from workbench.market.market import Market, active_part
+from workbench.numerics.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)

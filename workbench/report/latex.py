@@ -7,10 +7,10 @@ import unicodedata
 from typing import Any
 
 from workbench.certificates.certificate import Certificate
+from workbench.display.terminal import printable
 from workbench.market.market import Market
 from workbench.report.tables import Table, table_of
-from workbench.report.terminal import printable
-from workbench.search.searching import SearchResult
+from workbench.worst_case.search.searching import SearchResult
 
 _ROWS, _LINE = 40, 80  # what fits on a page
 _SIGNS = {

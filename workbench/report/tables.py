@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from workbench.certificates.certificate import Certificate
-from workbench.equilibria.enumeration.listing import EquilibriumSet
-from workbench.equilibria.outcome import Outcome
 from workbench.equilibria.results import Dynamics, Equilibrium, OptimalWelfare
 from workbench.equilibria.simulation import Simulation
+from workbench.equilibria.throttling.enumeration.listing import EquilibriumSet
+from workbench.equilibria.throttling.outcome import Outcome
 from workbench.errors import InputError
 from workbench.market.market import Market, book_of, size_in_words
 from workbench.report.analysis import ROWS, Analysis
-from workbench.report.reproduction.running import STATUSES, Reproduction
-from workbench.search.searching import SearchResult
-from workbench.search.sweeping import SweepResult
+from workbench.reproduction.running import STATUSES, Reproduction
+from workbench.worst_case.search.searching import SearchResult
+from workbench.worst_case.sweeps import SweepResult
 
 MAX_ROWS = 20
 _ILL_CONDITIONED = (

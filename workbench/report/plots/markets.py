@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions import floats
 from workbench.clock import Clock, progress
-from workbench.equilibria.enumeration.listing import enumerate_equilibria
 from workbench.equilibria.solving import METHODS, solve, solve_within
+from workbench.equilibria.throttling.enumeration.listing import enumerate_equilibria
 from workbench.errors import InputError, UndecidedError
+from workbench.market.arguments import AUCTIONS, choose, require_market
 from workbench.market.market import Market, book_of
-from workbench.market.options import AUCTIONS, choose, require_market
-from workbench.payments import floats
 from workbench.report.plots.style import GUIDE, axes, label, legend, series
 
 

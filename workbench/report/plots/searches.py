@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.market.atomic import PathLike
+from workbench.files.atomic import PathLike
 from workbench.report.plots.style import GUIDE, axes, legend, series
-from workbench.search.folder import STATE, read_state
-from workbench.search.searching import SearchResult
-from workbench.search.starts import stored_records
+from workbench.worst_case.search.folder import STATE, read_state
+from workbench.worst_case.search.searching import SearchResult
+from workbench.worst_case.search.starts import stored_records
 
 
 def plot_search(search: SearchResult | PathLike, *, ax: Any = None) -> Any:

@@ -1,0 +1,1 @@
+"""Draws the tables that results describe."""

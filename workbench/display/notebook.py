@@ -1,0 +1,38 @@
+"""Tables for a notebook."""
+
+from __future__ import annotations
+
+import html
+import re
+from typing import Any
+
+from workbench.display.terminal import printable
+from workbench.report.tables import table_of
+
+
+def _cell(value: Any) -> str:
+    if hasattr(value, "free_symbols"):
+        import sympy
+
+        return f"<math>{sympy.mathml(value, printer='presentation')}</math>"
+    # In its own element, a dollar sign or a backslash cannot start a formula.
+    return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(printable(value)))
+
+
+def as_html(result: Any) -> str:
+    table = table_of(result)
+
+    def row(tag: str, cells: Any) -> str:
+        sides = ({"l": "left", "r": "right"}[side] for side in table.align)
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} style="text-align:{s}">{_cell(c)}</{tag}>' for c, s in zip(cells, sides, strict=True)
+            )
+            + "</tr>"
+        )
+
+    rows = "".join(row("td", cells) for cells in table.rows)
+    body = f"<table><thead>{row('th', table.headings)}</thead><tbody>{rows}</tbody></table>" if rows else ""
+    notes = "".join(f"<div>{_cell(note)}</div>" for note in table.notes)
+    return f'<div class="mathjax_ignore tex2jax_ignore"><b>{_cell(table.title)}</b>{body}{notes}</div>'

@@ -1,0 +1,98 @@
+"""Runs draft proofs through the checker, which also fills in their bounds."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from workbench.checker import syntax, work
+from workbench.checker.findings import Findings
+from workbench.checker.game import read_game
+from workbench.checker.verdict import PROVERS
+from workbench.checker.work import Budget, WorkError, spending
+from workbench.errors import UndecidedError
+from workbench.files.document import to_document
+from workbench.market.market import Market, book_of
+from workbench.numerics.decimals import decimal_text, exact_text
+
+Proof = dict[str, Any]
+
+
+class _Filling(Findings):
+    def __init__(self, digits: int) -> None:
+        super().__init__()
+        self.digits = digits
+
+    def stated(self, proof: Proof, key: str, computed: syntax.Range) -> syntax.Range:
+        low, high = computed
+        if low == high and low.denominator.bit_length() < syntax.MAX_DIGITS:
+            proof[key] = [exact_text(low)] * 2
+        else:
+            proof[key] = [decimal_text(low, self.digits, -1), decimal_text(high, self.digits, 1)]
+        return super().stated(proof, key, computed)
+
+
+class Drafter:
+    """One market as the checker sees it, and the proofs that have passed so far.
+
+    Work is counted as the checker will count it, for a file no longer than the certificate will be.
+    """
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.document = to_document(market)
+        data = json.dumps(self.document).encode()
+        self._reading = Budget(len(data), spent=work.BASE // 10)  # the claims need some too
+        try:
+            with spending(self._reading):
+                self.game = read_game(syntax.load(data))
+        except (syntax.MalformedError, WorkError) as error:
+            raise UndecidedError(f"the market is too large to check: {error}") from None
+        self._reading.items = self.game.size
+        self.objection = "no proof was drafted"
+        self._findings: dict[int, tuple[Proof, Findings, Budget]] = {}
+
+    def bits(self, digits: int) -> int:
+        """Enough fixed-point precision for this many digits, however far the money is from 1."""
+        book = book_of(self.market)
+        money = np.concatenate([book.amounts, book.budgets[np.isfinite(book.budgets)], [1.0]])
+        return math.ceil(3.33 * digits + 2 * (math.log2(money.max()) - math.log2(money.min()))) + 80
+
+    def attempt(self, draft: Proof, digits: int = 20) -> Proof | None:
+        """The finished proof, or None with the reason in `objection`."""
+        keys = {"welfare": ["value"], "extreme": []}.get(draft["type"], ["revenue", "liquid_welfare"])
+        findings, data = _Filling(digits), json.dumps(draft | dict.fromkeys(keys)).encode()
+        budget = replace(self._reading, length=self._reading.length + len(data))
+        try:
+            proof = syntax.load(data)
+            with spending(budget):
+                PROVERS[proof["type"]](self.game, proof, findings)
+        except (syntax.RefutedError, syntax.MalformedError, WorkError) as error:
+            self.objection = str(error)
+            return None
+        self._findings[id(proof)] = proof, findings, budget
+        return proof
+
+    def insist(self, draft: Proof, digits: int = 20) -> Proof:
+        if (proof := self.attempt(draft, digits)) is None:
+            raise UndecidedError(f"the checker did not accept the {draft['type']} proof: {self.objection}")
+        return proof
+
+    def findings(self, proofs: list[Proof]) -> Findings:
+        """What the proofs show together. In one file they also share one budget of work."""
+        together, total = Findings(), replace(self._reading)
+        for _, part, budget in (self._findings[id(proof)] for proof in proofs):
+            together.sentences += part.sentences
+            for quantity, bounds in part.known.items():
+                together.learn(quantity, *bounds)
+            total.length += budget.length - self._reading.length
+            total.spent += budget.spent - self._reading.spent
+            total.on_passes += budget.on_passes
+            total.held = max(total.held, budget.held)
+        if total.left < 0:
+            raise UndecidedError("together, the proofs are past the checker's limit on work")
+        return together

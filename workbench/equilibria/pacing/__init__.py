@@ -1,0 +1,1 @@
+"""Pacing equilibria, in both auctions."""

@@ -1,0 +1,121 @@
+"""Second-price pacing equilibria: one by pivoting or continuation, the extremes by an integer program."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from itertools import count
+
+import numpy as np
+
+from workbench.auctions.pacing import Pacing, pacing_spend, shortfall
+from workbench.clock import Clock, announce
+from workbench.equilibria.pacing.continuation import smoothed_equilibria
+from workbench.equilibria.pacing.face import exact_on_face
+from workbench.equilibria.pacing.lemke import pivoted_equilibrium
+from workbench.errors import UndecidedError
+from workbench.market.book import Book
+from workbench.market.market import Market, book_of
+from workbench.numerics.threads import one_thread
+from workbench.programs.objectives import CLOSED, Objective, relative_gap
+from workbench.programs.pacing_bounds import multiplier_bounds, pacing_value_range
+from workbench.programs.second_price_pacing import build_second_price_pacing, read_solution, start_from
+from workbench.programs.solvers import solve_model
+
+MAX_BUYERS = 5000  # beyond this, one factorization can outlast a time limit
+_MODEL_BIDS = 20_000
+_PIVOT_FIRST_BIDS, _PIVOT_GOODS = 30, 150  # pivoting is sure, but slow on anything larger
+
+
+def pacing_value(book: Book, pacing: Pacing, objective: Objective) -> float:
+    if objective.revenue:
+        return float(pacing_spend(book, pacing, True).sum())
+    return float(book.welfare(pacing.shares).sum())
+
+
+def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int) -> Pacing:
+    """In fractions."""
+    book, random = book_of(market), np.random.default_rng(seed)
+    ones, tops = np.ones(book.n_buyers), np.isin(np.arange(book.n_bids), book.starts)
+    if np.all(pacing_spend(book, Pacing(ones, tops.astype(float)), True) <= book.budgets * (1 + 1e-12)) and (
+        found := exact_on_face(market, ones, tops, ones == 0, clock)
+    ):
+        return found
+    if book.n_bids <= _PIVOT_FIRST_BIDS:
+        return pivoted_equilibrium(market, clock, seed)
+    if book.n_buyers > MAX_BUYERS and 4 * book.n_goods >= book.n_buyers:
+        raise UndecidedError(
+            f"second-price pacing is limited to {MAX_BUYERS:,} buyers, unless the goods are few"
+        )
+    fair = np.log(
+        np.minimum(1.0, book.budgets / book.by_buyer(book.amounts / book.depths[book.goods]).clip(1e-200))
+    )
+    with one_thread():
+        for attempt in count(1):
+            clock.check("looking for a second-price pacing equilibrium")
+            anchor = fair - random.uniform(0, 0.5, book.n_buyers)
+            rough = np.exp(anchor)
+            for rough, shares, tau in smoothed_equilibria(book, anchor, clock, steps=3000 * attempt):
+                load = pacing_spend(book, Pacing(rough, shares), True) / book.budgets
+                weight = shares * np.maximum(
+                    1, rough[book.bidders] * book.amounts / book.budgets[book.bidders]
+                )
+                for least in (1e-9, tau**0.5):
+                    leading = (weight > least) | (shortfall(book, rough) == 0)
+                    if found := exact_on_face(
+                        market, rough, leading, load > rough, clock, min(0.03, 100 * tau)
+                    ):
+                        return found
+            if attempt == 1 and np.count_nonzero(book.depths > 1) <= _PIVOT_GOODS:
+                with suppress(UndecidedError):
+                    return pivoted_equilibrium(market, clock.share(0.6), seed, rough)
+            if attempt == 3 and book.n_bids <= _MODEL_BIDS:
+                found, _ = _by_model(market, Objective(True, True), None, clock.share(0.5), solver)
+                if found:
+                    return found
+    raise AssertionError("the clock ends the loop")
+
+
+def extreme_pacing(
+    market: Market, objective: Objective, clock: Clock, solver: str | None, seed: int
+) -> tuple[Pacing, float, str]:
+    """The best equilibrium found, in fractions, a bound, and the optimality."""
+    book = book_of(market)
+
+    def score(pacing: Pacing) -> float:
+        return objective.sign * pacing_value(book, pacing.rounded(), objective)
+
+    best = one_equilibrium(market, clock, solver, seed)
+    bound = (
+        objective.sign
+        * pacing_value_range(book, *multiplier_bounds(book), objective.revenue)[objective.maximize]
+    )
+    by_solver = False
+    with clock.keeping_results():
+        starts = clock.share(0.1, at_most=2.0)
+        for other in range(1, 4):  # other random starts often end at other equilibria
+            with suppress(UndecidedError):
+                best = max(best, one_equilibrium(market, starts, solver, seed + other), key=score)
+        if book.n_bids <= _MODEL_BIDS:
+            found, claim = _by_model(market, objective, best, clock, solver)
+            best = max(best, found or best, key=score)
+            if claim is not None and objective.sign * claim >= score(best) - CLOSED * abs(score(best)):
+                bound, by_solver = min(bound, objective.sign * claim), True
+    closed = by_solver and relative_gap(score(best), bound) <= CLOSED
+    return best, objective.sign * bound, "solver" if closed else "bounded"
+
+
+def _by_model(
+    market: Market, objective: Objective, start: Pacing | None, clock: Clock, solver: str | None
+) -> tuple[Pacing | None, float | None]:
+    book = book_of(market)
+    announce("second-price pacing: solving the mixed-integer model")
+    model = build_second_price_pacing(book, *multiplier_bounds(book), objective)
+    if start is not None:
+        start_from(model, book, start.rounded().multipliers, start.rounded().shares)
+    report = solve_model(model, solver or "highs", clock, warm=start is not None)
+    found = None
+    if report.loaded:
+        with suppress(UndecidedError):
+            multipliers, leading, binding, paid = read_solution(model, book)
+            found = exact_on_face(market, multipliers, leading, binding, Clock(2.0), paid=paid)
+    return found, None if report.bound is None else report.bound * model.unit

@@ -1,0 +1,1 @@
+"""Throttling equilibria: one, the extremes, all of them, and exact ones."""

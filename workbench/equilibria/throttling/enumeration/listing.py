@@ -1,0 +1,113 @@
+"""`enumerate_equilibria` and its results."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.clock import Clock
+from workbench.equilibria.results import Equilibrium, Result
+from workbench.equilibria.solving import throttling_result
+from workbench.equilibria.throttling.enumeration.survey import Shapes, Survey
+from workbench.equilibria.throttling.extremes.local_best import objective_value
+from workbench.market.arguments import require_market
+from workbench.market.market import Market, book_of
+from workbench.numerics.arrays import Floats
+from workbench.numerics.threads import one_thread
+from workbench.programs.objectives import Objective
+
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A connected set of equilibria, inside `box`, which has one row [low, high] for each buyer.
+
+    `revenue` and `liquid_welfare` are the least and greatest values found on it, and the `_bounds` hold
+    rigorously. Unless `proved`, the component and its dimension are only what floats suggest.
+    """
+
+    equilibrium: Equilibrium
+    dimension: int
+    equations: tuple[str, ...]
+    box: Floats
+    revenue: Span
+    liquid_welfare: Span
+    revenue_bounds: Span
+    liquid_welfare_bounds: Span
+    proved: bool
+
+    @property
+    def parameters(self) -> Floats:
+        """Those of one point, which is `equilibrium`."""
+        return self.equilibrium.parameters
+
+    def to_dict(self) -> dict[str, Any]:
+        spans = "equations", "revenue", "liquid_welfare", "revenue_bounds", "liquid_welfare_bounds"
+        result = {"dimension": self.dimension, "parameters": self.parameters.tolist(), "proved": self.proved}
+        return result | {name: list(getattr(self, name)) for name in spans} | {"box": self.box.tolist()}
+
+
+@dataclass(frozen=True, eq=False)
+class EquilibriumSet(Result):
+    """If `complete`, it is proved that the components are all the equilibria. Any others lie in the
+    `undecided` boxes, and `reason` says why those are left."""
+
+    market: Market
+    complete: bool
+    components: tuple[Component, ...]
+    undecided: tuple[Floats, ...]
+    reason: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `workbench equilibria --json` prints."""
+        return {
+            "complete": self.complete,
+            "buyers": list(self.market.buyers),
+            "components": [component.to_dict() for component in self.components],
+            "undecided": [box.tolist() for box in self.undecided],
+            "reason": self.reason,
+        }
+
+
+def enumerate_equilibria(market: Market, *, time_limit: float | None = None) -> EquilibriumSet:
+    """All second-price throttling equilibria, as isolated points and continua, in order of their parameters.
+
+    It stops after 60 seconds unless a time limit is given, and returns what it has then or on Ctrl-C.
+    """
+    require_market(market)
+    with one_thread():
+        survey = Survey(market, Clock(time_limit).for_search())
+        components = [_component(market, survey, shapes) for shapes in survey.components()]
+    components.sort(key=lambda component: np.round(component.parameters, 9).tolist())
+    boxes = sorted(
+        (np.column_stack([box.low, box.high]) for box in survey.undecided), key=lambda b: b.tolist()
+    )
+    return EquilibriumSet(market, not boxes, tuple(components), tuple(boxes), survey.reason)
+
+
+def _component(market: Market, survey: Survey, shapes: Shapes) -> Component:
+    equations = [text for shape in shapes for text in shape.equations]
+    equations += [f"theta{i + 1} = 1" for i in survey.outside]
+    found, bounds = [], []
+    for revenue in (True, False):
+        (worst, lower), (best, upper) = (
+            survey.extreme(shapes, Objective(up, revenue)) for up in (False, True)
+        )
+        least, most = (objective_value(book_of(market), x, Objective(True, revenue)) for x in (worst, best))
+        found.append((least, most))
+        bounds.append((lower, upper))
+    proved, box = all(shape.proved for shape in shapes), survey.box(shapes)
+    return Component(
+        throttling_result(market, "second", survey.point(shapes), is_anchored=proved or None),
+        sum(shape.dimension for shape in shapes),
+        tuple(equations),
+        np.column_stack([box.low, box.high]),
+        found[0],
+        found[1],
+        bounds[0],
+        bounds[1],
+        proved,
+    )

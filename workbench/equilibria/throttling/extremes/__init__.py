@@ -1,0 +1,1 @@
+"""The best and the worst second-price throttling equilibria."""

@@ -1,0 +1,135 @@
+"""What happens under any throttling parameters that a user supplies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from workbench.auctions import generic
+from workbench.display.table import Displayed
+from workbench.equilibria.throttling.violations import Judge, Violation, is_sympy, judge_of, violations_of
+from workbench.errors import InputError, UndecidedError
+from workbench.market.arguments import AUCTIONS, choose, read_delta, require_market
+from workbench.market.inputs import one_each
+from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.numbers import shown, to_exact
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome(Displayed):
+    """Expected results of throttling with given parameters, in the parameters' own number type."""
+
+    market: Market
+    auction: str
+    parameters: tuple[Any, ...]
+    spend: tuple[Any, ...]
+    revenue: Any
+    liquid_welfare: Any
+    _convert: Callable[[Any], Any] = field(repr=False)
+    _judge: Judge = field(repr=False)
+
+    @property
+    def allocation(self) -> list[list[Any]]:
+        """The buyers × goods table of the chances to win."""
+        return self._table(paid=False)
+
+    @property
+    def payments(self) -> list[list[Any]]:
+        """The buyers × goods table of expected payments."""
+        return self._table(paid=True)
+
+    def _table(self, paid: bool) -> list[list[Any]]:
+        theta = self.parameters
+        table = [[self._convert(Fraction(0))] * self.market.n_goods for _ in theta]
+        sold = book_of(self.market).depths.nonzero()[0]
+        for j, good in zip(sold, _converted(self.market, self._convert), strict=True):
+            prices = generic.prices(good, theta, self.auction == "second")
+            for (buyer, _), g, price in zip(good, generic.reaches(good, theta), prices, strict=True):
+                table[buyer][j] = theta[buyer] * g * (price if paid else 1)
+        return table
+
+    def violations(self, delta: Any = 0) -> tuple[Violation, ...]:
+        """Where the δ-approximate equilibrium conditions fail. δ = 0 gives the exact conditions."""
+        return violations_of(self.market, self._judge, self.auction == "second", read_delta(delta, zero=True))
+
+    def is_equilibrium(self, delta: Any = 0) -> bool:
+        return not self.violations(delta)
+
+
+def evaluate(market: Market, parameters: Any, auction: str = "first") -> Outcome:
+    """Applies the payment rule to one throttling parameter for each buyer.
+
+    Fractions, integers, strings and floats (as shortest decimals) are computed exactly. sympy
+    expressions, symbols included, and mpmath numbers are computed in their own type.
+    """
+    require_market(market)
+    choose("auction", auction, AUCTIONS)
+    theta, convert = read_parameters(market, parameters)
+    goods = _converted(market, convert)
+    spend = [t * c for t, c in zip(theta, generic.costs(goods, theta, auction == "second"), strict=True)]
+    values = [t * c for t, c in zip(theta, generic.costs(goods, theta, False), strict=True)]
+    judge = judge_of(market, theta, {auction == "second": spend, False: values}, convert)
+    capped = (
+        value if budget == math.inf else _least(judge, i, value, convert(budget))
+        for i, (value, budget) in enumerate(zip(values, market.budgets, strict=True))
+    )
+    return Outcome(market, auction, tuple(theta), tuple(spend), sum(spend), sum(capped), convert, judge)
+
+
+def read_parameters(market: Market, parameters: Any) -> tuple[list[Any], Callable[[Any], Any]]:
+    """The parameters in one number type, and the function that brings a fraction into that type."""
+    given = list(one_each(parameters, market.buyers, "parameter", "buyer"))
+    convert: Callable[[Any], Any] = Fraction
+    if any(map(is_sympy, given)):
+        import sympy
+
+        convert = sympy.Rational
+    elif precise := [value for value in given if _is_mpmath(value)]:
+
+        def convert(value: Fraction) -> Any:
+            return precise[0].context.mpf(value.numerator) / value.denominator
+
+    theta = []
+    for name, value in zip(market.buyers, given, strict=True):
+        try:
+            number: Any = value if is_sympy(value) or _is_mpmath(value) else to_exact(value)
+            symbolic = getattr(number, "free_symbols", None)
+            if not symbolic and not _is_chance(number):
+                raise InputError(f"{shown(value)} is not between 0 and 1")
+        except InputError as error:
+            raise InputError(f"the parameter of buyer {shown(name)}: {error}") from None
+        theta.append(convert(number) if isinstance(number, Fraction) else number)
+    return theta, convert
+
+
+def _is_chance(number: Any) -> bool:
+    if is_sympy(number) and not number.is_Number:
+        from workbench.equilibria.throttling.exact.candidate import root_of
+
+        if root := root_of(number):
+            return root.compare(0) >= 0 >= root.compare(1)
+        number = number.evalf(60)
+    return bool((not is_sympy(number) or number.is_real) and 0 <= number <= 1)
+
+
+def _is_mpmath(value: Any) -> bool:
+    return hasattr(value, "_mpf_") and not is_sympy(value)
+
+
+def _converted(market: Market, convert: Callable[[Any], Any]) -> list[Any]:
+    goods = ranked_bids(market)
+    return goods if convert is Fraction else [[(i, convert(b)) for i, b in good] for good in goods]
+
+
+def _least(judge: Judge, buyer: int, value: Any, budget: Any) -> Any:
+    """Of a buyer's value won and her budget."""
+    if not getattr(value, "free_symbols", None):
+        with suppress(UndecidedError):
+            return value if judge.compare_spend(buyer, False, Fraction(1)) < 0 else budget
+    import sympy
+
+    return sympy.Min(value, budget, evaluate=bool(value.free_symbols))

@@ -1,0 +1,68 @@
+"""A box that provably holds every throttling equilibrium."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.auctions.boxes import ULP, cost_bounds, rounding_slack
+from workbench.auctions.floats import best_response
+from workbench.clock import Clock
+from workbench.market.book import Book
+from workbench.numerics.arrays import Floats, Indices
+
+MAX_PASSES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    low: Floats
+    high: Floats
+    passes: int = 0
+
+    @property
+    def width(self) -> float:
+        """The largest relative width of a side."""
+        return float((1 - self.low / self.high).max())
+
+    def of(self, buyers: Indices) -> Box:
+        return Box(self.low[buyers], self.high[buyers])
+
+
+def hull(boxes: Sequence[Any]) -> Box:
+    """The smallest box around things with a `low` and a `high` corner."""
+    return Box(np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0))
+
+
+def squeeze(book: Book, second: bool, clock: Clock) -> Box:
+    """Shrinks the unit cube by best responses to its own cost bounds, until it stalls."""
+    low, high = np.zeros(book.n_buyers), np.ones(book.n_buyers)
+    slack = rounding_slack(book)
+    size, passes = math.inf, 0
+    while passes < MAX_PASSES:
+        least, most = cost_bounds(book, low, high, second, slack)
+        low = np.maximum(low, best_response(book, most))
+        high = np.minimum(high, best_response(book, least))
+        passes += 1
+        before, size = size, float((np.log(high) - np.log(low)).sum())
+        if before - size <= 1e-4 * min(size, 10.0) or size == 0 or clock.expired:
+            break
+    return Box(low, high, passes)
+
+
+def value_range(book: Book, box: Box, second_price_revenue: bool, slack: float) -> tuple[float, float]:
+    """Bounds on second-price revenue, or else on liquid welfare, over the equilibria in a box.
+
+    At an equilibrium a buyer spends min(B, c). Her liquid welfare is the same with first-price costs, in
+    both auctions, and so first-price revenue equals liquid welfare.
+    """
+    if book.max_depth <= second_price_revenue:  # nobody ever pays
+        return 0.0, 0.0
+    least, most = cost_bounds(book, box.low, box.high, second_price_revenue, slack)
+    lower = math.fsum(np.where(box.high < 1, book.budgets, np.minimum(least, book.budgets)).tolist())
+    upper = math.fsum(np.minimum(most, book.budgets).tolist())
+    return lower * (1 - 4 * ULP), upper * (1 + 4 * ULP)

@@ -1,0 +1,232 @@
+"""`read_market`: a file of bids and its companions, as one market."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from workbench.errors import InputError
+from workbench.files import arrays, json_tables
+from workbench.files.atomic import PathLike
+from workbench.files.companions import read_companion
+from workbench.files.document import document_fields
+from workbench.files.formats import is_binary, open_grid, read_bids
+from workbench.files.json_tables import is_records
+from workbench.files.source import Source
+from workbench.files.summary import summary
+from workbench.market.inputs import Entries, is_frame, to_entries, to_names
+from workbench.market.market import Market, size_in_words
+from workbench.market.numbers import Numbers, check_range, shown
+from workbench.market.tables.frames import read_frame
+from workbench.market.tables.grid import Grid
+from workbench.market.tables.options import Options, read_columns, read_scale, read_where
+from workbench.market.tables.parsed import Parsed
+from workbench.market.tables.units import require_same
+
+
+def read_market(
+    path: PathLike | Any,
+    *,
+    budgets: Any = None,
+    budget: Any = None,
+    volumes: Any = None,
+    columns: Any = None,
+    repeated: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    layout: str | None = None,
+    where: Any = None,
+    sheet: str | int | None = None,
+    skip_incomplete: bool | None = False,
+    totals: str | None = None,
+    bid_scale: Any = None,
+) -> Market:
+    """Reads a market from a path, from standard input (`-`) or from a DataFrame.
+
+    It takes CSV, xlsx, Parquet, JSON, npy, npz, Matrix Market, Markdown and LaTeX, gzipped or not.
+    `market.notes` says what was understood, and names the option for any other likely reading. Messages spell
+    options as on the command line: `--skip-incomplete` is `skip_incomplete=True`.
+
+    Args:
+        budgets: a file of budgets, or the budgets themselves. They replace any in the market file.
+        budget: one budget for every buyer.
+        volumes: a table of counts, a log with one good a line, or the volumes themselves.
+        columns: headings, or positions from 1, as in `{"buyer": "Firm", "good": 2, "bid": "Price"}`. For a
+            matrix the roles are `buyer`, `budget`, and the lists `goods` and `ignore`.
+        repeated: `max`, `last` or `sum`, for a buyer who bids on one good more than once.
+        decimal: `point` or `comma`, for numbers such as 1,234.
+        header: whether the first row is a header, where that is in doubt.
+        encoding: of text files that are neither UTF-8, UTF-16 nor Windows-1252.
+        layout: `bids` for one row a bid, `matrix` for one row a buyer, or `transposed` for one row a good.
+        where: the rows to read, as `{"day": "Monday"}` or `"day=Monday"`.
+        sheet: of a workbook, by name or by position from 1.
+        skip_incomplete: leaves out, and counts, rows that lack a buyer, a good or a bid.
+        totals: `drop` or `keep` the rows and columns that look like totals or averages.
+        bid_scale: multiplies every bid, to bring it into the budgets' unit.
+
+    Raises:
+        InputError: the file is not valid, or can be read in two ways. The message has the way through.
+    """
+    if budget is not None and budgets is not None:
+        raise InputError("give --budget or --budgets, not both")
+    options = Options(
+        columns=read_columns(columns),
+        repeated=repeated,
+        decimal=decimal,
+        header=header,
+        encoding=encoding,
+        layout=layout,
+        where=read_where(where),
+        sheet=None if sheet is None else str(sheet),
+        skip_incomplete=bool(skip_incomplete),
+        totals=totals,
+    )
+    scale = read_scale(bid_scale)
+    if budget is not None:
+        budgets = Numbers.of([budget], lambda _: "--budget")
+        check_range(budgets.floats, lambda _: "--budget", zero=False, infinite=True)
+        budgets = budgets[0]
+    elsewhere = {"parameter", *["budget"] * _is_path(budgets), *["volume"] * _is_path(volumes)}
+    own_columns = {role: column for role, column in options.columns.items() if role not in elsewhere}
+    name, fields, parsed = _read(path, replace(options, columns=own_columns))
+    notes = parsed.notes
+    with _about(name):
+        if _is_path(budgets) or _is_path(volumes) or scale:
+            fields["bids"] = entries = to_entries(fields["bids"])
+            buyers = _names(fields.get("buyers") or entries.buyers, entries.shape[0], "buyer")
+            goods = _names(fields.get("goods") or entries.goods, entries.shape[1], "good")
+        if scale:
+            fields["bids"], parsed.bid_unit = replace(entries, values=_scaled(entries.values, scale)), None
+            notes.append(f"the bids were multiplied by {scale}")
+
+    if budgets is None:
+        budgets = _own_budgets(name, fields, parsed)
+    else:
+        notes += _on_other_budgets(name, fields, parsed)
+    if _is_path(budgets):
+        file = budgets
+        budgets, said, unit = read_companion(file, "budget", buyers, options)
+        _require_all(file, budgets, "budget", buyers)
+        if parsed.bid_unit:
+            require_same(parsed.bid_unit, unit)
+        notes += said
+    if _is_path(volumes):
+        volumes, said, _ = read_companion(volumes, "volume", goods, options)
+        notes += said
+    with _about(name):
+        market = Market(**fields | {"budgets": budgets} | ({} if volumes is None else {"volumes": volumes}))
+    market.notes = (f"{name}: {size_in_words(market)}; {notes[0]}", *summary(market), *notes[1:])
+    return market
+
+
+@contextmanager
+def _about(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _scaled(values: Any, scale: Fraction) -> Numbers:
+    bids = Numbers.of(values, lambda k: f"bid {k + 1}")
+    check_range(bids.floats, lambda k: f"bid {k + 1}", zero=True, infinite=False)
+    if bids.exceptions:
+        return Numbers.of([bid * scale for bid in bids], str)
+    distinct, codes = np.unique(bids.floats, return_inverse=True)
+    return Numbers.of([bid * scale for bid in Numbers(distinct)], str).take(codes)
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _names(names: Any, count: int, what: str) -> tuple[str, ...]:
+    return to_names(names, count, what) or tuple(map(str, range(1, count + 1)))
+
+
+def _own_budgets(name: str, fields: dict[str, Any], parsed: Parsed) -> Any:
+    if fields.get("budgets") is None:
+        ways = [
+            *parsed.budget_ways,
+            f"{'if not, ' * bool(parsed.budget_ways)}add them, or use --budget X or --budgets FILE",
+        ]
+        raise InputError(f"{name}: the budgets are missing; {'; '.join(ways)}")
+    parsed.own_budgets()
+    return fields["budgets"]
+
+
+def _on_other_budgets(name: str, fields: dict[str, Any], parsed: Parsed) -> list[str]:
+    """Notes for when the budgets come from elsewhere."""
+    notes = [f"the budgets in {name} were replaced"] * (fields.get("budgets") is not None)
+    notes += parsed.doubts_without_budgets
+    if parsed.bid_unit and parsed.bid_unit.scale != 1:
+        notes.append(
+            f"the budgets are taken in the unit of {parsed.bid_unit.words}; --bid-scale converts the bids"
+        )
+    return notes
+
+
+def _read(path: Any, options: Options) -> tuple[str, dict[str, Any], Parsed]:
+    """The source's name, the arguments for `Market`, and what else was learned."""
+    if is_frame(path):
+        name, parsed = "the DataFrame", read_frame(path, options)
+    else:
+        source = Source.open(path, options.encoding)
+        name, notes, content = source.name, source.notes, _open(source, options)
+        del source
+        if not isinstance(content, Grid):
+            kind, fields = content
+            return name, _as_stated(name, fields, options), Parsed(None, None, [kind, *notes])
+        parsed = read_bids(content, options)
+        parsed.notes += notes
+        del content
+    fields = {"bids": parsed.entries, "budgets": parsed.budgets, "volumes": parsed.volumes}
+    return name, fields | {"priority": parsed.priority}, parsed
+
+
+def _open(source: Source, options: Options) -> Grid | tuple[str, dict[str, Any]]:
+    """A table; or, if the format states its own layout, its name and the arguments for `Market`."""
+    if arrays.is_npz(source):
+        return "an npz market", arrays.read_npz(source)
+    if arrays.is_matrix_market(source):
+        return "a Matrix Market file", {"bids": arrays.read_matrix_market(source)}
+    if is_binary(source) or not source.is_json or options.sheet is not None:
+        return open_grid(source, "bids", options.sheet)
+    if is_records(document := source.json()):
+        return json_tables.from_records(source.name, document)
+    if json_tables.is_nested(document):
+        return json_tables.from_nested(source.name, document)
+    with _about(source.name):
+        return "a JSON market", document_fields(document)
+
+
+def _as_stated(name: str, fields: dict[str, Any], options: Options) -> dict[str, Any]:
+    if options.where or options.sheet is not None or options.layout == "bids":
+        raise InputError(f"{name} holds a matrix, to which --where, --sheet and --layout bids do not apply")
+    if options.layout != "transposed":
+        return fields
+    with _about(name):
+        bids = to_entries(fields["bids"])
+    return fields | {"bids": Entries((bids.shape[1], bids.shape[0]), bids.columns, bids.rows, bids.values)}
+
+
+def read_candidate(path: PathLike, market: Market, **reading: Any) -> list[Any]:
+    """One exact parameter for each buyer. `reading` has the options with which the market was read."""
+    options = Options(
+        read_columns(reading.get("columns")), decimal=reading.get("decimal"), encoding=reading.get("encoding")
+    )
+    values = read_companion(path, "parameter", market.buyers, options)[0]
+    _require_all(path, values, "parameter", market.buyers)
+    return list(values)
+
+
+def _require_all(path: PathLike, values: Numbers, what: str, buyers: tuple[str, ...]) -> None:
+    if (missing := np.isnan(values.floats)).any():
+        raise InputError(f"{path}: there is no {what} for buyer {shown(buyers[missing.argmax()])}")

@@ -1,0 +1,30 @@
+"""What was understood, in a form that can be checked at a glance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from workbench.market.market import Market, book_of, names_at
+from workbench.market.numbers import shown
+from workbench.market.tables.table import some
+from workbench.numerics.arrays import Floats
+
+
+def summary(market: Market) -> list[str]:
+    book, (buyers, goods) = book_of(market), names_at(market, range(4), range(4))
+    lines = [f"buyers {some(buyers)}; goods {some(goods)}"]
+    budgets = f"budgets {_span(book.budgets)}"
+    if not market.n_bids:
+        return [*lines, f"no bids; {budgets}"]
+    # The first buyer's first bid, which is where the eye falls in the file.
+    position = int(np.argmax(book.bidders == book.bidders.min()))
+    good = int(np.searchsorted(book.starts, position, "right")) - 1
+    (buyer_name,), (good_name,) = names_at(market, [int(book.bidders[position])], [good])
+    bids = market._bids.floats
+    example = f"{shown(buyer_name)} bids {bids[position]:.10g} on {shown(good_name)}"
+    return [*lines, f"{example}; bids {_span(bids)}; {budgets}"]
+
+
+def _span(values: Floats) -> str:
+    low, high = values.min(), values.max()
+    return f"all {low:.10g}" if low == high else f"from {low:.10g} to {high:.10g}"

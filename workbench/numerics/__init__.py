@@ -1,0 +1,1 @@
+"""Methods in floats and in exact arithmetic, which stand on their own."""

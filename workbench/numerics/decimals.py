@@ -1,0 +1,40 @@
+"""Fractions as decimals and back, and the simplest fraction near a float."""
+
+from __future__ import annotations
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from fractions import Fraction
+from typing import Any
+
+from workbench.checker import syntax
+
+_ROUNDING = {-1: ROUND_FLOOR, 0: ROUND_HALF_EVEN, 1: ROUND_CEILING}
+
+
+def exact_text(value: Fraction | int) -> str:
+    """Through Decimal, because str() refuses very long integers."""
+    top = str(Decimal(int(value.numerator)))
+    return top if value.denominator == 1 else f"{top}/{Decimal(int(value.denominator))}"
+
+
+def decimal_text(value: Fraction, digits: int, direction: int = 0) -> str:
+    """To so many significant digits, rounded down (-1), to nearest (0) or up (1)."""
+    context = Context(prec=digits, rounding=_ROUNDING[direction], Emax=10**9, Emin=-(10**9))
+    return format(context.divide(Decimal(int(value.numerator)), Decimal(int(value.denominator))), "f")
+
+
+def read_text(text: Any) -> Fraction:
+    return Fraction(syntax.number(text, "a number"))
+
+
+def to_fraction(value: Any) -> Fraction:
+    sign, mantissa, exponent, _ = value._mpf_
+    return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def simplest_near(value: float, tolerance: float) -> Fraction:
+    """A fraction with a small denominator, within a relative tolerance."""
+    exact, limit = Fraction(value), 10
+    while abs((near := exact.limit_denominator(limit)) - exact) > tolerance * abs(value):
+        limit *= 10
+    return near

@@ -1,0 +1,64 @@
+"""How kernels are compiled, cached and spread over threads."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any
+
+import numba
+from numba.core import event
+
+from workbench.clock import excuse
+
+
+class _CompileTimer(event.Listener):
+    def __init__(self) -> None:
+        self._started: list[float] = []
+
+    def on_start(self, _: Any) -> None:
+        self._started.append(time.monotonic())
+
+    def on_end(self, _: Any) -> None:
+        started = self._started.pop()
+        if not self._started:  # kernels compile the kernels that they call
+            excuse(time.monotonic() - started)
+
+
+event.register("numba:compile", _CompileTimer())
+
+
+def kernel(function: Callable[..., Any], fastmath: Any = False) -> Any:
+    """No fast-math by default: the rigorous bounds rely on IEEE rounding."""
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # neither the installation nor the user's cache folder is writable
+        return numba.njit(**options)(function)
+
+
+def fused_kernel(function: Callable[..., Any]) -> Any:
+    """May use fused multiply-adds."""
+    return kernel(function, {"contract"})
+
+
+def fast_kernel(function: Callable[..., Any]) -> Any:
+    """May also reorder sums, so nothing rigorous may rest on it."""
+    return kernel(function, {"contract", "reassoc"})
+
+
+def thread_count() -> int:
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@cache
+def thread_pool() -> ThreadPoolExecutor:
+    # Plain threads, because numba's own pool is not safe to share between threads or across a fork.
+    return ThreadPoolExecutor(thread_count(), "workbench")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=thread_pool.cache_clear)

@@ -1,1 +1,0 @@
-"""The payment rule: compiled for floats, and generic over any other number type."""

@@ -1,0 +1,1 @@
+"""The search for markets on which a ratio is high."""

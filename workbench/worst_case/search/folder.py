@@ -1,0 +1,151 @@
+"""The folder in which a search lives. The certificate is the record; the other files follow from it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from workbench.certificates.certificate import read_certificate
+from workbench.errors import InputError, RefutedError
+from workbench.files.atomic import write_text
+from workbench.files.document import to_json_text
+from workbench.files.reading import read_market
+from workbench.files.writing import write_market
+from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.rounding import Record
+from workbench.worst_case.search.space import Candidate, Space
+
+VERSION = 1
+STATE, MARKET, CERTIFICATE = "search.json", "market.json", "certificate.json"
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The system drops the lock if the process is killed."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / ".lock")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(f"another run is using {folder}") from None
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a folder: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def read_state(path: Path, kind: str) -> dict[str, Any]:
+    try:
+        state = json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        raise InputError(f"{path} is missing or damaged") from None
+    if not isinstance(state, dict) or state.get("format") != f"throttling-workbench-{kind}":
+        raise InputError(f"{path} is not from a workbench {kind}")
+    if state.get("version") != VERSION:
+        raise InputError(
+            f"{path} is from another version of the format; this workbench reads version {VERSION}"
+        )
+    return state
+
+
+@dataclass
+class SearchFolder:
+    """`elites` has a list for each size. `history` has the evaluations and value of each record."""
+
+    path: Path
+    goal: Goal
+    space: Space
+    from_scratch: bool
+    rounds: int = 0
+    evaluations: int = 0
+    elites: list[list[Candidate]] = field(default_factory=list)
+    history: list[tuple[int, float]] = field(default_factory=list)
+    record: Record | None = None
+
+    @property
+    def _settings(self) -> dict[str, Any]:
+        space = self.space
+        sizes = {
+            "goal": self.goal.name,
+            "buyers": space.buyers,
+            "goods": space.goods,
+            "bids_per_good": space.depth,
+        }
+        return sizes | {
+            "min_bid": str(space.low),
+            "max_bid": str(space.high),
+            "min_budget_ratio": str(space.ratio),
+        }
+
+    def load(self) -> None:
+        self.elites = [[] for _ in self.space.ladder()]
+        if not (self.path / STATE).exists():
+            for name in (MARKET, CERTIFICATE, "sweep.json"):
+                if (self.path / name).exists():
+                    raise InputError(f"{self.path} holds {name}, but no search; choose another folder")
+            return
+        state = read_state(self.path / STATE, "search")
+        try:
+            for key, value in self._settings.items():
+                if (theirs := state["settings"][key]) != value:
+                    raise InputError(
+                        f"{self.path} is from a different search: its {key} is {theirs}, not {value}"
+                    )
+            if self.from_scratch and not state["from_scratch"]:
+                raise InputError(f"{self.path} is from a different search: it did not start from scratch")
+            self.rounds, self.evaluations = int(state["rounds"]), int(state["evaluations"])
+            self.history = [(int(count), float(value)) for count, value in state["history"]]
+            stored = [
+                list(map(Candidate.from_json, group))
+                for group, _ in zip(state["elites"], self.elites, strict=True)
+            ]
+            # The user's function may have changed under its name.
+            self.elites = (
+                [list(map(self.goal.scored, group)) for group in stored] if self.goal.function else stored
+            )
+            self._load_record()
+        except InputError:
+            raise
+        except (KeyError, TypeError, ValueError, RefutedError) as error:
+            raise InputError(f"{self.path} holds a damaged search ({error}); nothing was changed") from None
+
+    def _load_record(self) -> None:
+        if self.goal.function and (self.path / MARKET).exists():
+            market = read_market(self.path / MARKET)
+            self.record = Record(market, self.goal.of_market(market), None)
+        elif (self.path / CERTIFICATE).exists():
+            self.record = Record.certified(read_certificate(self.path / CERTIFICATE), self.goal)
+            if not self.space.holds(self.record.market):
+                raise ValueError("its record breaks the restrictions")
+            write_market(self.record.market, self.path / MARKET)  # a kill may have come between the two files
+        elif self.history:
+            raise ValueError("its record is missing")
+
+    def offer(self, record: Record) -> bool:
+        """Keeps the record if it is the best so far."""
+        if self.record is not None and record.value <= self.record.value:
+            return False
+        if record.certificate is not None:
+            record.certificate.save(self.path / CERTIFICATE)
+        self.record = record
+        write_market(record.market, self.path / MARKET)
+        self.history.append((self.evaluations, record.value))
+        self.save()
+        return True
+
+    def save(self) -> None:
+        state = {"format": "throttling-workbench-search", "version": VERSION, "settings": self._settings}
+        state |= {"from_scratch": self.from_scratch, "rounds": self.rounds, "evaluations": self.evaluations}
+        state |= {
+            "history": list(map(list, self.history)),
+            "elites": [[c.to_json() for c in group] for group in self.elites],
+        }
+        write_text(self.path / STATE, to_json_text(state))

@@ -1,0 +1,145 @@
+"""A Pyomo model whose variables are a market's bids, budgets and parameters, with its structure fixed."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from workbench.auctions import generic
+from workbench.clock import Clock
+from workbench.programs.solvers import solve_model
+from workbench.worst_case.search import kernels
+from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.space import Candidate, Space
+
+_STRICT = 1e-7  # a later buyer must bid this much more to stay ahead
+_REACH = 30.0  # the factor by which one run may move a number
+
+
+def polished(candidate: Candidate, goal: Goal, space: Space) -> tuple[Candidate, str | None]:
+    """A nearby local best, not yet scored, or else the candidate itself. And the solver's failure, if any."""
+    model = _Model(candidate, goal, space)
+    report = solve_model(model.model, "pounce", Clock(), quiet=True)
+    if not report.loaded:
+        return candidate, report.failure or "pounce failed: it gave no solution"
+    import pyomo.environ as pyo
+
+    bids, budgets, theta = (
+        np.array([[pyo.value(x) for x in row] for row in part], float)
+        for part in (model.bids, [model.budgets], model.theta)
+    )
+    if not (np.isfinite(bids).all() and np.isfinite(theta).all()):
+        return candidate, report.failure or "pounce failed: its solution is not finite"
+    return Candidate(bids, budgets[0], theta), report.failure
+
+
+class _Model:
+    """Who bids, in what order, and who is throttled are as in the candidate."""
+
+    def __init__(self, candidate: Candidate, goal: Goal, space: Space) -> None:
+        import pyomo.environ as pyo
+
+        self.model = model = pyo.ConcreteModel("worst case")
+        model.scaled, model.conditions = pyo.VarList(), pyo.ConstraintList()
+        self._start, self._order = candidate, kernels.ranking(candidate.bids)
+        _, low, high, ratio = space.limits
+        self.bids = [
+            [self._positive(b, low, high) if b else 0.0 for b in row] for row in candidate.bids.tolist()
+        ]
+        self.budgets = [b if b == np.inf else self._positive(b) for b in candidate.budgets.tolist()]
+        self._goods = [
+            [(i, self.bids[i][j]) for i in ranked if candidate.bids[i, j]]
+            for j, ranked in enumerate(self._order.tolist())
+        ]
+        for good in self._goods:
+            for (i, upper), (k, lower) in pairwise(good):
+                self._require(lower * (1 + _STRICT * (k < i)), upper)
+            for i, bid in good:
+                if ratio and candidate.budgets[i] < np.inf:
+                    self._require(ratio * bid, self.budgets[i])
+
+        self.theta = candidate.theta.tolist()
+        bottom = self._equilibrium(0, goal.second, revenue=goal.code == kernels.SPREAD)
+        if goal.code == kernels.SPREAD:
+            top = self._equilibrium(1, True, revenue=True)
+        else:
+            top = (
+                self._allocation() if goal.code in (kernels.FIRST_POA, kernels.SECOND_POA) else self._pacing()
+            )
+        quotient = bottom / top if goal.code == kernels.THROTTLING_OVER else top / bottom
+        model.objective = pyo.Objective(expr=quotient / candidate.score, sense=pyo.maximize)
+
+    def _variable(self, start: float, low: float, high: float) -> Any:
+        variable = self.model.scaled.add()
+        variable.bounds = low, high
+        variable.set_value(min(max(start, low), high))
+        return variable
+
+    def _positive(self, start: float, low: float = 0.0, high: float = np.inf) -> Any:
+        """A variable in multiples of its start, so that the solver sees numbers near 1."""
+        return start * self._variable(1.0, max(1 / _REACH, low / start), min(_REACH, high / start))
+
+    def _require(self, smaller: Any, larger: Any, equal: bool = False) -> None:
+        import pyomo.environ as pyo
+
+        excess = (smaller - larger) / (max(abs(pyo.value(smaller)), abs(pyo.value(larger))) or 1.0)
+        if not isinstance(excess, float):
+            self.model.conditions.add(excess == 0 if equal else excess <= 0)
+
+    def _limit(self, buyer: int, spend: Any, binding: bool) -> None:
+        if self._start.budgets[buyer] < np.inf:
+            self._require(spend, self.budgets[buyer], binding)
+
+    def _equilibrium(self, row: int, second: bool, revenue: bool) -> Any:
+        """States the conditions, and returns the revenue or the liquid welfare."""
+        start = self._start
+        self.theta[row] = theta = [
+            1 if t == 1 else self._positive(t, high=1.0) for t in start.theta[row].tolist()
+        ]
+        costs = generic.costs(self._goods, theta, second)
+        total = 0
+        for i, own in enumerate(costs if revenue or not second else generic.costs(self._goods, theta, False)):
+            self._limit(i, theta[i] * costs[i], start.theta[row, i] < 1)
+            full = kernels.cost_of(i, start.bids, self._order, start.theta[row], revenue) >= start.budgets[i]
+            total += self.budgets[i] if full and (not revenue or start.theta[row, i] < 1) else own
+        return total
+
+    def _shares(self, start: Any, allowed: Any, whole: bool) -> list[list[Any]]:
+        shares = [
+            [self._variable(x, 0.0, 1.0) if ok else 0.0 for x, ok in zip(*pair, strict=True)]
+            for pair in zip(start.tolist(), allowed, strict=True)
+        ]
+        for column in zip(*shares, strict=True):
+            self._require(sum(column), 1.0, whole)
+        return shares
+
+    def _allocation(self) -> Any:
+        start = self._start
+        shares = self._shares(kernels.best_welfare(start.bids, start.budgets)[1], start.bids > 0, whole=False)
+        values = [
+            sum(x * bid for x, bid in zip(*pair, strict=True)) for pair in zip(shares, self.bids, strict=True)
+        ]
+        for i, value in enumerate(values):
+            self._limit(i, value, False)
+        return sum(values)
+
+    def _pacing(self) -> Any:
+        start = self._start
+        _, multipliers, won = kernels.pacing(start.bids, start.budgets, 1e-8)
+        winning = won > 1e-6
+        shares = self._shares(won, winning, whole=True)
+        alpha = [1.0 if a > 1 - 1e-6 else self._positive(a, high=1.0) for a in multipliers.tolist()]
+        prices = []
+        for j, good in enumerate(self._goods):
+            leader = int(won[:, j].argmax())
+            prices.append(alpha[leader] * self.bids[leader][j])
+            for i, bid in good:
+                if i != leader:
+                    self._require(alpha[i] * bid, prices[j], bool(winning[i, j]))
+        for i, row in enumerate(shares):
+            self._limit(
+                i, sum(x * price for x, price in zip(row, prices, strict=True)), multipliers[i] <= 1 - 1e-6
+            )
+        return sum(prices)

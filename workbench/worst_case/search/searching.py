@@ -1,0 +1,223 @@
+"""`search_worst_case`: rounds of tasks, each round decided by the seed and the rounds before it."""
+
+from __future__ import annotations
+
+import math
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench.certificates.certificate import Certificate
+from workbench.clock import DEFAULT_LIMIT, Clock, announce, progress, warn
+from workbench.equilibria.results import Result
+from workbench.equilibria.solving import check_seed
+from workbench.errors import InputError, UndecidedError
+from workbench.files.atomic import PathLike
+from workbench.instances.families import whole_number
+from workbench.market.market import Market
+from workbench.worst_case.search.folder import CERTIFICATE, MARKET, SearchFolder, locked
+from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.rounding import record_of
+from workbench.worst_case.search.space import Candidate, Space
+from workbench.worst_case.search.starts import known_starts
+from workbench.worst_case.search.tasks import Task, TaskResult, most_evaluations, run_task
+from workbench.worst_case.workers import WorkerDiedError, Workers, open_workers
+
+_TASKS_A_ROUND, _ELITES = 16, 6
+_ENDLESS = 10**18
+_SHORT_RUN = 200_000  # evaluations; with fewer, whole tasks would spend them all on the smallest sizes
+_WORTHWHILE = 5e-6  # a smaller relative gain is lost in rounding
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult(Result):
+    """The best market so far. `ratio` is the lower bound that `certificate` proves.
+
+    For the user's own objective there is no certificate and no `ratio`, only its `value` in floats.
+    `history` has the number of evaluations and the value at each record.
+    """
+
+    goal: str
+    ratio: float | None
+    value: float
+    market: Market
+    certificate: Certificate | None
+    evaluations: int
+    history: tuple[tuple[int, float], ...]
+    folder: Path
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `workbench search --json` prints."""
+        paths = {
+            "market": str(self.folder / MARKET),
+            "certificate": self.certificate and str(self.folder / CERTIFICATE),
+        }
+        counts = {"evaluations": self.evaluations, "history": list(map(list, self.history))}
+        return {"goal": self.goal, "ratio": self.ratio, "value": self.value, **paths, **counts}
+
+
+def search_worst_case(
+    goal: str | Callable[[Market], float],
+    buyers: int = 3,
+    goods: int = 3,
+    *,
+    out: PathLike | None = None,
+    bids_per_good: int | None = None,
+    min_bid: Any = None,
+    max_bid: Any = None,
+    min_budget_ratio: Any = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    from_scratch: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> SearchResult:
+    """Looks for the market, of at most this size, on which a ratio is highest, and certifies it.
+
+    Args:
+        goal: `first-price-poa`, `second-price-poa`, `pacing-over-throttling`, `throttling-over-pacing`,
+            `revenue-spread`, or a function from a Market to the number to maximize.
+        out: the folder that the search lives in, and resumes from. By default a new temporary one.
+        bids_per_good, min_bid, max_bid: restrictions. Bids are from 1 to 10,000 unless these say otherwise.
+        min_budget_ratio: each budget is at least this many times each of its buyer's bids.
+        time_limit: seconds for this run; 60 if neither this nor `evaluations` is given.
+        evaluations: stop when the folder's total is this. The result is then the same for the same seed,
+            on any number of workers.
+        from_scratch: use no stored record and no family from the paper.
+        workers: local processes; by default one for each core.
+        scheduler: the address of a Dask scheduler to run on instead.
+    """
+    target, space = Goal.of(goal), Space.of(buyers, goods, bids_per_good, min_bid, max_bid, min_budget_ratio)
+    if target.name == "revenue-spread" and space.depth < 2:
+        raise InputError("revenue-spread needs two bids on a good, or else no equilibrium earns anything")
+    check_seed(seed)
+    most = _ENDLESS if evaluations is None else whole_number("evaluations", evaluations, 1, _ENDLESS)
+    clock = Clock(DEFAULT_LIMIT if time_limit is None and evaluations is None else time_limit)
+    with open_workers(workers, scheduler) as pool:
+        path = Path(tempfile.mkdtemp(prefix="workbench-search-") if out is None else out)
+        with locked(path):
+            folder = SearchFolder(path, target, space, bool(from_scratch))
+            folder.load()
+            with clock.stopping_on_interrupt():
+                _Search(folder, int(seed), pool, clock).run(most)
+            if clock.interrupted:  # the interrupt may have come between two files
+                folder.load()
+    if (record := folder.record) is None:
+        raise UndecidedError(f"no market with a value was found before {clock.reason}")
+    ratio = None if record.certificate is None else record.value
+    return SearchResult(
+        target.name,
+        ratio,
+        record.value,
+        record.market,
+        record.certificate,
+        folder.evaluations,
+        tuple(folder.history),
+        path,
+    )
+
+
+class _Search:
+    def __init__(self, folder: SearchFolder, seed: int, workers: Workers, clock: Clock) -> None:
+        self._folder, self._seed, self._workers, self._clock = folder, seed, workers, clock
+        self._ladder = folder.space.ladder()
+        self._polishes: Counter[str | None] = Counter()
+        self._warned = False
+
+    def run(self, most: int) -> None:
+        folder, space = self._folder, self._folder.space
+        folder.save()
+        # Some record at once, which also compiles the kernels before the workers need them.
+        genes = np.full((1, (space.buyers + 1) * space.goods + 2 * space.buyers), 0.9)
+        folder.goal.score_genes(genes, space)
+        self._certify([folder.goal.scored(folder.goal.decode(genes[0], space))])
+        if not folder.from_scratch:
+            for rung, size in enumerate(self._ladder):
+                self._keep(rung, known_starts(folder.goal, size))
+            self._certify(folder.elites[-1])
+        while folder.evaluations < most and not self._clock.expired:
+            self._round(most)
+            self._check_polishes(_TASKS_A_ROUND)
+        self._check_polishes(1)
+
+    def _rung(self) -> int:
+        """Two rounds at each smaller size. After that, one round in five goes back to one of them."""
+        rounds, top = self._folder.rounds, len(self._ladder) - 1
+        return min(rounds // 2, top) if rounds < 2 * top + 2 or rounds % 5 or not top else rounds // 5 % top
+
+    def _tasks(self, rung: int, most: int) -> list[Task]:
+        """Together they cannot pass the total, so no task needs to know what another one used."""
+        folder, tasks = self._folder, []
+        elites, smaller = tuple(folder.elites[rung]), tuple(folder.elites[rung - 1]) if rung else ()
+        each = most if most >= _SHORT_RUN else max(100, most // (_TASKS_A_ROUND * len(self._ladder)))
+        left = most - folder.evaluations
+        for k in range(_TASKS_A_ROUND):
+            if left:
+                seed = self._seed, folder.rounds, k
+                tasks.append(Task(folder.goal, self._ladder[rung], seed, elites, smaller, min(each, left)))
+                left -= most_evaluations(tasks[-1])
+        return tasks
+
+    def _round(self, most: int) -> None:
+        folder, rung = self._folder, self._rung()
+        tasks = self._tasks(rung, most)
+        results: dict[int, TaskResult] = {}
+        with self._clock.keeping_results():
+            for position, result in self._workers.run(run_task, tasks, self._clock):
+                if isinstance(result, WorkerDiedError):
+                    raise UndecidedError(f"a task failed twice: {result}. The folder has the search so far")
+                results[position] = result
+        found = [results[position].best for position in sorted(results)]
+        self._polishes.update(polish for result in results.values() for polish in result.polishes)
+        # An unfinished round can set a record. It is run again on resuming, so the rounds stay the same.
+        if finished := len(results) == len(tasks) and not self._clock.interrupted:
+            folder.evaluations += sum(result.evaluations for result in results.values())
+            folder.rounds += 1
+            self._keep(rung, found)
+        self._certify(found)
+        if finished:
+            folder.save()
+        if folder.record:
+            progress(
+                "%s: %.6f after %d evaluations", folder.goal.name, folder.record.value, folder.evaluations
+            )
+
+    def _check_polishes(self, enough: int) -> None:
+        """Some polishes always fail. If all do, the solver is at fault, which is said once."""
+        if not self._warned and None not in self._polishes and self._polishes.total() >= enough:
+            self._warned = True
+            [(cause, _)] = self._polishes.most_common(1)
+            warn(f"every polish has failed, so the ratio may be low; {cause}")
+
+    def _keep(self, rung: int, found: Iterable[Candidate]) -> None:
+        kept: list[Candidate] = []
+        for candidate in sorted([*self._folder.elites[rung], *found], key=lambda c: -c.score):
+            if candidate.score > -math.inf and (
+                not kept or kept[-1].score - candidate.score > 1e-4 * abs(candidate.score)
+            ):
+                kept.append(candidate)
+        self._folder.elites[rung] = kept[:_ELITES]
+
+    def _certify(self, found: Iterable[Candidate]) -> None:
+        folder = self._folder
+        for candidate in sorted(found, key=lambda c: -c.score)[:3]:
+            best = (
+                folder.record.value + _WORTHWHILE * abs(folder.record.value) if folder.record else -math.inf
+            )
+            if candidate.score <= best:
+                return
+            record = record_of(candidate, folder.goal, folder.space)
+            if record and folder.space.holds(record.market) and folder.offer(record):
+                size = f"{record.market.n_buyers}×{record.market.n_goods}"
+                announce(
+                    "best so far: %.9g, on a %s market%s",
+                    record.value,
+                    size,
+                    ", certified" * bool(record.certificate),
+                )
