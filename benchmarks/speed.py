@@ -9,6 +9,7 @@ import workbench as wb
 from benchmarks import baselines
 from benchmarks.harness import LOOSE, TIGHT, household, if_data, random_market, run, seconds, timed
 from workbench.auctions import floats
+from workbench.auctions.rule import FIRST_PRICE, SECOND_PRICE
 from workbench.market.market import book_of
 from workbench.numerics.kernels import thread_count
 
@@ -69,9 +70,9 @@ def one_pass():
         _, reading = timed(
             lambda: list(pool.map(lambda arrays: [a.max() for a in arrays], pieces)), repeats=30
         )
-    for second in (False, True):
-        _, ours = timed(floats.costs, book, theta, second, repeats=30)
-        name = f"one {'second' if second else 'first'}-price pass, 10⁷; a threaded read"
+    for rule in (FIRST_PRICE, SECOND_PRICE):
+        _, ours = timed(floats.costs, book, theta, rule, repeats=30)
+        name = f"one {rule.auction}-price pass, 10⁷; a threaded read"
         yield name, seconds(ours), seconds(reading), f"{ours / reading:.2g}× as long", "3× as long"
 
 

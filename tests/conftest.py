@@ -2,14 +2,14 @@ import json
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
+from markets import ROOT
 from typer.testing import CliRunner
 
 from workbench.cli import app
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = ROOT.parent / "shared" / "data"
 
 
 @pytest.fixture

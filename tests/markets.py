@@ -3,11 +3,13 @@
 import itertools
 import math
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 
 import workbench as wb
 
+ROOT = Path(__file__).parents[1]
 CONTINUUM = wb.Market([[2, 1, 1, 0], [1, 2, 0, 1], [0, 0, 2, 2]], ["1/2", "1/2", "inf"])
 IRRATIONAL_FIRST = wb.Market([[2, 2], [1, 3]], [2, 1])
 IRRATIONAL_SECOND = wb.Market([[2, 2, 0, 1], [0, 1, 4, 4], [1, 0, 2, 0]], [1, 1, "inf"])

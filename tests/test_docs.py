@@ -8,10 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from markets import ROOT
 
 import workbench as wb
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted(ROOT.glob("[mp]*/*.md"))]
 
 
@@ -62,6 +62,17 @@ def test_the_certificates_of_the_note(path):
     assert certificate.bounds["pacing_over_throttling"][0] > 2 / (1 + m**-0.5)
 
 
+def shown(outputs):
+    """The words and numbers that a cell shows. Residuals and gaps differ between machines, within `abs`."""
+    text = "".join(
+        output.get("text") or "picture " * ("image/png" in output.data) + output.data["text/plain"]
+        for output in outputs
+        if output.get("name") != "stderr"
+    )
+    tokens = re.findall(r"(\d+\.?\d*(?:e[+-]?\d+)?)|([^\s\d─]+)", re.sub(r"saved in \S+", "", text))
+    return [float(number) if number else word for number, word in tokens]
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "papers").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_are_saved_with_outputs_and_run(path, checkout, monkeypatch):
     import nbformat
@@ -70,13 +81,11 @@ def test_notebooks_are_saved_with_outputs_and_run(path, checkout, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     notebook = nbformat.read(path, 4)
 
-    def kinds():
-        return [
-            [output.output_type for output in cell.outputs if output.get("name") != "stderr"][:1]
-            for cell in notebook.cells
-            if cell.cell_type == "code"
-        ]
+    def outputs():
+        return [shown(cell.outputs) for cell in notebook.cells if cell.cell_type == "code"]
 
-    saved = kinds()
+    saved = outputs()
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": checkout / "papers"}}).execute()
-    assert any(saved) and kinds() == saved
+    assert any(saved)
+    for before, after in zip(saved, outputs(), strict=True):
+        assert after == [pytest.approx(x, rel=1e-5, abs=1e-8) if isinstance(x, float) else x for x in before]

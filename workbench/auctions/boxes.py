@@ -7,14 +7,13 @@ cost is at most the number of roundings on its path times 2⁻⁵³. The bounds 
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numba import uint32, uint64
 
-from workbench.auctions.floats import NEGLIGIBLE, SHALLOW, sum_over_goods
+from workbench.auctions.floats import NEGLIGIBLE, SHALLOW, prices, step_down, step_up, sum_over_goods
+from workbench.auctions.rule import Rule
 from workbench.market.book import Book
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import kernel
 
 ULP = 2.0**-52
@@ -28,17 +27,23 @@ def rounding_slack(book: Book) -> float:
     return (3 * book.max_depth + 2 * most_bids + 16) * ULP
 
 
-def cost_bounds(book: Book, low: Floats, high: Floats, second: bool, slack: float) -> tuple[Floats, Floats]:
+def cost_bounds(book: Book, low: Floats, high: Floats, rule: Rule, slack: float) -> tuple[Floats, Floats]:
     """Bounds that hold for every θ in the box. They stay true when compared with a rounded budget."""
-    both = sum_over_goods(corner_costs, book, low, high, second, book.max_depth)
+    both = sum_over_goods(corner_costs, book, low, high, rule.second_price, book.max_depth)
     return np.maximum(both[:, 0] * (1 - slack) - UNDERFLOW, 0.0), both[:, 1] * (1 + slack) + UNDERFLOW
 
 
 @kernel
 def corner_costs(
-    starts: Any, bidders: Any, amounts: Any, low: Any, high: Any, second: bool, max_depth: int
-) -> Any:
-    """Each buyer's least and greatest cost, before the allowance for rounding."""
+    starts: Indices,
+    bidders: Indices,
+    amounts: Floats,
+    low: Floats,
+    high: Floats,
+    second: bool,
+    max_depth: int,
+) -> Floats:
+    """Buyers × 2: the least and the greatest cost, before the allowance for rounding."""
     cost = np.zeros((len(low), 2))
     reach = np.empty((max_depth, 2))
     one = uint64(1)
@@ -48,8 +53,7 @@ def corner_costs(
         for rank in range(depth):
             buyer = uint32(bidders[first + rank])
             reach[rank, 0], reach[rank, 1] = g_low, g_high
-            g_low *= 1.0 - high[buyer]
-            g_high *= 1.0 - low[buyer]
+            g_low, g_high = step_down(g_low, high[buyer]), step_down(g_high, low[buyer])
             if depth > SHALLOW:
                 g_low = 0.0 if g_low < NEGLIGIBLE else g_low
                 g_high = 0.0 if g_high < NEGLIGIBLE else g_high
@@ -59,19 +63,18 @@ def corner_costs(
             buyer, amount = uint32(bidders[first + rank]), amounts[first + rank]
             cost[buyer, 0] += reach[rank, 0] * (r_low if second else amount)
             cost[buyer, 1] += reach[rank, 1] * (r_high if second else amount)
-            r_low = low[buyer] * amount + (1.0 - low[buyer]) * r_low
-            r_high = high[buyer] * amount + (1.0 - high[buyer]) * r_high
+            r_low, r_high = step_up(r_low, low[buyer], amount), step_up(r_high, high[buyer], amount)
     return cost
 
 
 @kernel
 def tighten(
-    starts: Any,
-    bidders: Any,
-    amounts: Any,
-    budgets: Any,
-    low: Any,
-    high: Any,
+    starts: Indices,
+    bidders: Indices,
+    amounts: Floats,
+    budgets: Floats,
+    low: Floats,
+    high: Floats,
     slack: float,
     max_depth: int,
     most: int,
@@ -94,27 +97,27 @@ def tighten(
     return most
 
 
-def slope_bounds(book: Book, low: Floats, high: Floats, second: bool, slack: float) -> tuple[Floats, Floats]:
+def slope_bounds(book: Book, low: Floats, high: Floats, rule: Rule, slack: float) -> tuple[Floats, Floats]:
     """Dense bounds on ∂c_i/∂θ_k that hold for every θ in the box."""
-    rising, falling = _corner_slopes(book.starts, book.bidders, book.amounts, low, high, second, slack)
+    rising, falling = _corner_slopes(
+        book.starts, book.bidders, book.amounts, low, high, rule.second_price, slack
+    )
     lower = rising[0] * (1 - slack) - falling[1] * (1 + slack) - UNDERFLOW
     return lower, rising[1] * (1 + slack) - falling[0] * (1 - slack) + UNDERFLOW
 
 
 @kernel
 def _corner_slopes(
-    starts: Any, bidders: Any, amounts: Any, low: Any, high: Any, second: bool, slack: float
-) -> Any:
-    """The positive and the negative terms apart, so that only b − r is ever subtracted."""
+    starts: Indices, bidders: Indices, amounts: Floats, low: Floats, high: Floats, second: bool, slack: float
+) -> tuple[Floats, Floats]:
+    """The positive and the negative terms, each 2 × buyers × buyers, so that only b − r is subtracted."""
     rising, falling = np.zeros((2, len(low), len(low))), np.zeros((2, len(low), len(low)))
-    cheap, dear = amounts.copy(), amounts.copy()
+    cheap, dear = (
+        prices(starts, bidders, amounts, low, second),
+        prices(starts, bidders, amounts, high, second),
+    )
     for good in range(len(starts) - 1):
         first, end = starts[good], starts[good + 1]
-        r_low = r_high = 0.0
-        for bid in range(end - 1, first - 1 if second else end - 1, -1):
-            cheap[bid], dear[bid], i = r_low, r_high, bidders[bid]
-            r_low = low[i] * amounts[bid] + (1.0 - low[i]) * r_low
-            r_high = high[i] * amounts[bid] + (1.0 - high[i]) * r_high
         g_low = g_high = 1.0
         for top in range(first, end):
             above, clear_low, clear_high = bidders[top], g_low, g_high
@@ -127,8 +130,6 @@ def _corner_slopes(
                         0.0, amounts[bid] * (1 - 2 * slack) - dear[bid]
                     )
                     rising[1, above, below] += clear_high * (amounts[bid] * (1 + 2 * slack) - cheap[bid])
-                clear_low *= 1.0 - high[below]
-                clear_high *= 1.0 - low[below]
-            g_low *= 1.0 - high[above]
-            g_high *= 1.0 - low[above]
+                clear_low, clear_high = step_down(clear_low, high[below]), step_down(clear_high, low[below])
+            g_low, g_high = step_down(g_low, high[above]), step_down(g_high, low[above])
     return rising, falling

@@ -1,31 +1,58 @@
 """The payment rule in floats, linear in the number of bids.
 
 A buyer spends θ·c, where her cost c does not depend on her own θ. Each of her bids adds g·b to c in
-first price and g·r in second price. Here g is the chance that no higher bidder takes part, and r is the
-expected highest lower bid.
+first price and g·r in second price. The walk down a good's bids gives g, the chance that no higher bidder
+takes part. The walk up gives r, the expected highest lower bid.
+
+Kernels take a `Book`'s `starts` (one more than the goods), `bidders` and `amounts` (one a bid). Parameters,
+budgets and costs have one entry a buyer.
 """
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numba import uint32, uint64
 
+from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.market.book import Book
-from workbench.numerics.arrays import Floats
-from workbench.numerics.kernels import fused_kernel, kernel, thread_count, thread_pool
+from workbench.numerics.arrays import Floats, Indices
+from workbench.numerics.kernels import fused_kernel, inlined, kernel, thread_count, thread_pool
 
 # On a deep good g sinks into subnormal floats, which are slow. Such a walk stops here instead.
 NEGLIGIBLE = 1e-280
 SHALLOW = 64
+_BIDS_PER_THREAD = 100_000  # fewer cost more to hand over than to compute
 
 
-def costs(book: Book, theta: Floats, second: bool) -> Floats:
-    """What each buyer would spend if she always took part."""
-    if second:
-        return sum_over_goods(_second_price_costs, book, theta, book.max_depth)
-    return sum_over_goods(_first_price_costs, book, theta)
+@inlined
+def step_down(g: float, chance: float) -> float:
+    """g below a bid that takes part with this chance."""
+    return g * (1.0 - chance)
+
+
+@inlined
+def step_up(r: float, chance: float, amount: float) -> float:
+    """r above such a bid. No term is negative, which the rigorous bounds rely on."""
+    return (1.0 - chance) * r + chance * amount
+
+
+def costs(book: Book, theta: Floats, rule: Rule) -> Floats:
+    """What each buyer would spend if she always took part. With VALUE_WON, what she would win."""
+    return sum_over_goods(walk, book, theta, rule.second_price, book.max_depth)
+
+
+def payments(book: Book, theta: Floats, rule: Rule) -> Floats:
+    """What each bid pays on average: the spend of a buyer who has that bid alone."""
+    chances = theta[book.bidders]
+    return chances * costs(replace(book, bidders=np.arange(book.n_bids, dtype=np.int32)), chances, rule)
+
+
+def win_chances(book: Book, theta: Floats) -> Floats:
+    """For each bid, the chance that it wins."""
+    return payments(replace(book, amounts=np.ones(book.n_bids)), theta, VALUE_WON)
 
 
 def best_response(book: Book, cost: Floats) -> Floats:
@@ -38,23 +65,30 @@ def residual(book: Book, theta: Floats, cost: Floats) -> float:
     return float(np.abs(theta * np.maximum(1.0, cost / book.budgets) - 1.0).max())
 
 
-def liquid_welfare(book: Book, theta: Floats) -> float:
-    return float(np.minimum(theta * costs(book, theta, False), book.budgets).sum())
+@kernel
+def walk(
+    starts: Indices, bidders: Indices, amounts: Floats, theta: Floats, second: bool, depth: int
+) -> Floats:
+    """Each buyer's cost. No good may have more than `depth` bids."""
+    if second:
+        return _down_and_up(starts, bidders, amounts, theta, depth)
+    return _down(starts, bidders, amounts, theta)
 
 
-def win_chances(book: Book, theta: Floats) -> Floats:
-    """For each bid, the chance that it wins."""
-    return _win_chances(book.starts, book.bidders, theta)
-
-
-def good_revenues(book: Book, theta: Floats, second: bool) -> Floats:
-    """The expected payment for each good."""
-    return _good_revenues(book.starts, book.bidders, book.amounts, theta, second)
+@kernel
+def prices(starts: Indices, bidders: Indices, amounts: Floats, theta: Floats, second: bool) -> Floats:
+    """What each bid expects to pay when it wins."""
+    price = amounts.copy()
+    for good in range(len(starts) - 1 if second else 0):
+        r = 0.0
+        for bid in range(starts[good + 1] - 1, starts[good] - 1, -1):
+            price[bid], r = r, step_up(r, theta[bidders[bid]], amounts[bid])
+    return price
 
 
 # Unsigned indices spare numba its check for negative ones, which would double the time of a pass.
 @fused_kernel
-def _first_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any) -> Any:
+def _down(starts: Indices, bidders: Indices, amounts: Floats, theta: Floats) -> Floats:
     # θ and the cost side by side, so that each bid touches one cache line. In second price that is slower.
     ledger, one = np.zeros(2 * len(theta)), uint64(1)
     for buyer in range(len(theta)):
@@ -66,14 +100,14 @@ def _first_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any) -> A
         for bid in range(first, end):
             slot = uint64(uint32(bidders[bid])) << one
             ledger[slot + one] += g * amounts[bid]
-            g *= 1.0 - ledger[slot]
+            g = step_down(g, ledger[slot])
             if deep and abs(g) < NEGLIGIBLE:
                 break
     return ledger[1::2].copy()
 
 
 @fused_kernel
-def _second_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any, max_depth: int) -> Any:
+def _down_and_up(starts: Indices, bidders: Indices, amounts: Floats, theta: Floats, max_depth: int) -> Floats:
     cost, one = np.zeros(len(theta)), uint64(1)
     reach = np.empty(max_depth)
     for good in range(len(starts) - 1):
@@ -82,7 +116,7 @@ def _second_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any, max
         g = 1.0
         for rank in range(depth):
             reach[rank] = g
-            g *= 1.0 - theta[uint32(bidders[first + rank])]
+            g = step_down(g, theta[uint32(bidders[first + rank])])
             if deep and abs(g) < NEGLIGIBLE:
                 reach[rank + one : depth] = 0.0
                 break
@@ -90,42 +124,12 @@ def _second_price_costs(starts: Any, bidders: Any, amounts: Any, theta: Any, max
         for step in range(depth):
             rank = depth - one - step
             buyer = uint32(bidders[first + rank])
-            chance = theta[buyer]
             cost[buyer] += reach[rank] * r
-            r = (1.0 - chance) * r + chance * amounts[first + rank]
+            r = step_up(r, theta[buyer], amounts[first + rank])
     return cost
 
 
-@kernel
-def _win_chances(starts: Any, bidders: Any, theta: Any) -> Any:
-    chance = np.zeros(len(bidders))
-    for good in range(len(starts) - 1):
-        g = 1.0
-        for bid in range(starts[good], starts[good + 1]):
-            chance[bid] = g * theta[bidders[bid]]
-            g *= 1.0 - theta[bidders[bid]]
-            if g < NEGLIGIBLE:
-                break
-    return chance
-
-
-@kernel
-def _good_revenues(starts: Any, bidders: Any, amounts: Any, theta: Any, second: bool) -> Any:
-    revenues = np.zeros(len(starts) - 1)
-    for good in range(len(starts) - 1):
-        highest = runner_up = 0.0
-        for bid in range(starts[good + 1] - 1, starts[good] - 1, -1):
-            chance = theta[bidders[bid]]
-            runner_up = chance * highest + (1.0 - chance) * runner_up
-            highest = chance * amounts[bid] + (1.0 - chance) * highest
-        revenues[good] = runner_up if second else highest
-    return revenues
-
-
-_BIDS_PER_THREAD = 100_000  # fewer cost more to hand over than to compute
-
-
-def sum_over_goods(walk: Any, book: Book, *arguments: Any) -> Floats:
+def sum_over_goods(walk: Callable[..., Floats], book: Book, *arguments: object) -> Floats:
     """Runs `walk(starts, bidders, amounts, *arguments)` on slices of the goods and adds the results."""
     threads = min(thread_count(), book.n_bids // _BIDS_PER_THREAD)
     if threads < 2:

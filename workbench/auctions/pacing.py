@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.rule import Rule
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats
 
@@ -22,22 +23,22 @@ class Pacing:
         return Pacing(self.multipliers.astype(float), self.shares.astype(float))
 
 
-def pacing_prices(book: Book, multipliers: Floats, second: bool) -> Floats:
+def pacing_prices(book: Book, multipliers: Floats, rule: Rule) -> Floats:
     paced = multipliers[book.bidders] * book.amounts
     top = book.highest(paced)
-    if not second:
+    if not rule.second_price:
         return top
     leading = paced == top[book.goods]
     return np.where(book.by_good(leading.astype(float)) > 1, top, book.highest(np.where(leading, 0.0, paced)))
 
 
-def pacing_spend(book: Book, pacing: Pacing, second: bool) -> Floats:
-    return book.by_buyer(pacing.shares * pacing_prices(book, pacing.multipliers, second)[book.goods])
+def pacing_spend(book: Book, pacing: Pacing, rule: Rule) -> Floats:
+    return book.by_buyer(pacing.shares * pacing_prices(book, pacing.multipliers, rule)[book.goods])
 
 
-def pacing_residual(book: Book, pacing: Pacing, second: bool) -> float:
+def pacing_residual(book: Book, pacing: Pacing, rule: Rule) -> float:
     """The largest relative violation of any condition of a pacing equilibrium."""
-    used = pacing_spend(book, pacing, second) / book.budgets
+    used = pacing_spend(book, pacing, rule) / book.budgets
     errors = (
         np.abs(np.maximum(pacing.multipliers, used) - 1),
         np.abs(book.by_good(pacing.shares) - 1)[book.depths > 0],

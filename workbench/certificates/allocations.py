@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.pacing import Pacing
+from workbench.auctions.rule import Rule
 from workbench.certificates.simplex import exact_welfare
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
-from workbench.equilibria.results import OptimalWelfare
-from workbench.equilibria.throttling.exact.draft import auction_name
+from workbench.equilibria.results import OptimalWelfare, shares_of
 from workbench.market.market import Market, book_of, exact_amounts
 from workbench.numerics.decimals import exact_text, simplest_near
 from workbench.numerics.exact_linear import Equation, solve_near
@@ -32,10 +32,10 @@ def _allocation(market: Market, shares: Any) -> dict[str, list[Any]]:
     }
 
 
-def pacing_proof(drafter: Drafter, exact: Pacing, second: bool) -> Proof:
+def pacing_proof(drafter: Drafter, exact: Pacing, rule: Rule) -> Proof:
     draft = {
         "type": "pacing",
-        "auction": auction_name(second),
+        "auction": rule.auction,
         "parameters": list(map(exact_text, exact.multipliers)),
     }
     return drafter.insist(draft | {"allocation": _allocation(drafter.market, exact.shares)})
@@ -66,7 +66,7 @@ def welfare_proof(drafter: Drafter, best: OptimalWelfare, clock: Clock) -> Proof
 def _primal(best: OptimalWelfare, tolerance: float, clock: Clock) -> Any:
     """Solves the constraints that are tight in floats."""
     market, book = best.market, book_of(best.market)
-    rough = best._shares
+    rough = shares_of(best)
     held = np.flatnonzero(rough * np.maximum(1, book.amounts / book.budgets[book.bidders]) > tolerance / 100)
     full = np.abs(book.by_buyer(rough * book.amounts) / book.budgets - 1) < tolerance
     sold = book.by_good(rough) > 1 - tolerance

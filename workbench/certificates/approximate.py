@@ -12,10 +12,10 @@ import numpy as np
 
 from workbench.auctions import floats
 from workbench.auctions.derivatives import is_small
+from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
 from workbench.equilibria.throttling.conditioning import is_well_conditioned
-from workbench.equilibria.throttling.exact.draft import auction_name
 from workbench.equilibria.throttling.exact.enclosure import enclosure_proof
 from workbench.equilibria.throttling.exact.point import exact_proof, simple_fractions
 from workbench.equilibria.throttling.exact.refining import Refiner, is_beside
@@ -36,66 +36,66 @@ def _digits(delta: Fraction) -> int:
     return math.ceil(math.log10(delta.denominator) - math.log10(delta.numerator))
 
 
-def approximate_draft(drafter: Drafter, parameters: list[str], second: bool, delta: Fraction) -> Proof:
+def approximate_draft(drafter: Drafter, parameters: list[str], rule: Rule, delta: Fraction) -> Proof:
     header = {
         "type": "approximate",
-        "auction": auction_name(second),
+        "auction": rule.auction,
         "bits": drafter.bits(_digits(delta) + 20),
     }
     return header | {"delta": exact_text(delta), "parameters": parameters}
 
 
-def approximate_proof(drafter: Drafter, theta: Floats, second: bool, delta: Fraction, clock: Clock) -> Proof:
+def approximate_proof(drafter: Drafter, theta: Floats, rule: Rule, delta: Fraction, clock: Clock) -> Proof:
     """For parameters beside θ."""
-    for parameters in _proposals(drafter, theta, second, delta, clock):
-        if proof := drafter.attempt(approximate_draft(drafter, parameters, second, delta)):
+    for parameters in _proposals(drafter, theta, rule, delta, clock):
+        if proof := drafter.attempt(approximate_draft(drafter, parameters, rule, delta)):
             return proof
     raise UndecidedError("no rational parameters beside these reach this δ, because the Jacobian is singular")
 
 
 def _proposals(
-    drafter: Drafter, theta: Floats, second: bool, delta: Fraction, clock: Clock
+    drafter: Drafter, theta: Floats, rule: Rule, delta: Fraction, clock: Clock
 ) -> Iterator[list[str]]:
     market, book = drafter.market, book_of(drafter.market)
-    cost = floats.costs(book, theta, second)
+    cost = floats.costs(book, theta, rule)
     if np.all(theta * cost <= (1 - TOLERANCE) * book.budgets) and floats.residual(book, theta, cost) <= delta:
         yield list(map(repr, theta.tolist()))  # the end of the dynamics is certified as it is
     if not is_small(book):
-        yield from _for_smaller_budgets(market, theta, second, delta, clock)
+        yield from _for_smaller_budgets(market, theta, rule, delta, clock)
         return
-    for guess in simple_fractions(market, theta, second):
+    for guess in simple_fractions(market, theta, rule):
         if all(10**20 % x.denominator == 0 for x in guess):  # what is printed must be what is certified
             yield [decimal_text(x, 20) for x in guess]
     # Smaller budgets would throttle a buyer who spends hers at θ = 1, and can move a singular point far.
     kinked = np.any((theta == 1) & (cost > (1 - float(_SPARE)) * book.budgets))
-    if not kinked and is_well_conditioned(book, theta, second):
-        yield from _for_smaller_budgets(market, theta, second, delta, clock)
-    direction, spare = _saving_direction(book, theta, second, clock), min(delta, _SPARE)
+    if not kinked and is_well_conditioned(book, theta, rule):
+        yield from _for_smaller_budgets(market, theta, rule, delta, clock)
+    direction, spare = _saving_direction(book, theta, rule, clock), min(delta, _SPARE)
     yield _moved(list(map(Fraction, theta.tolist())), direction, spare)
     with suppress(UndecidedError):
-        sides = enclosure_proof(drafter, theta, second, _digits(delta) + 20, clock)["box"]
+        sides = enclosure_proof(drafter, theta, rule, _digits(delta) + 20, clock)["box"]
         yield _moved([read_text(high) for _, high in sides], direction, spare)
     with suppress(UndecidedError):  # at a double root, no direction may save anything
-        exact = exact_proof(drafter, theta, second, clock, max_degree=2)
+        exact = exact_proof(drafter, theta, rule, clock, max_degree=2)
         if not exact["fields"]:
             yield exact["parameters"]
 
 
 def _for_smaller_budgets(
-    market: Market, theta: Floats, second: bool, delta: Fraction, clock: Clock
+    market: Market, theta: Floats, rule: Rule, delta: Fraction, clock: Clock
 ) -> Iterator[list[str]]:
     """Their equilibrium leaves room for rounding on both sides."""
     book, spare = book_of(market), min(delta / 2, _SPARE)
     tighter = replace(book, budgets=book.budgets * float(1 - spare))
     for start in (theta, theta * 0.999):
-        found, error = settle(tighter, start, second, clock)
+        found, error = settle(tighter, start, rule, clock)
         if error > TOLERANCE or not is_beside(found, theta):
             continue
         if spare > 10 * TOLERANCE:
             yield list(map(repr, found.tolist()))
         digits = _digits(spare) + 20
         try:
-            refined = Refiner(market, found, second, clock, spare=spare).parameters(math.ceil(3.33 * digits))
+            refined = Refiner(market, found, rule, clock, spare=spare).parameters(math.ceil(3.33 * digits))
         except UndecidedError:
             clock.check("refining the equilibrium")
         else:
@@ -103,11 +103,11 @@ def _for_smaller_budgets(
     yield _moved(list(map(Fraction, theta.tolist())), None, spare)
 
 
-def _saving_direction(book: Book, theta: Floats, second: bool, clock: Clock) -> Floats | None:
+def _saving_direction(book: Book, theta: Floats, rule: Rule, clock: Clock) -> Floats | None:
     """A change of log θ, at most 1 in size, that lowers every spend that is at its budget."""
-    cost = floats.costs(book, theta, second)
+    cost = floats.costs(book, theta, rule)
     binding = theta * cost > (1 - 1e-6) * book.budgets
-    slopes = log_jacobian(book, theta, cost, binding, second)[:, binding]
+    slopes = log_jacobian(book, theta, cost, binding, rule)[:, binding]
     for lowest in (0.0, None):  # if possible, whoever is at 1 stays there
         bounds = [(None, None) if x < 1 - 1e-6 else (lowest, 0.0) for x in theta[binding]]
         if (

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from workbench.checker import syntax
 from workbench.checker.verdict import check
-from workbench.display.table import Displayed
+from workbench.display.displayed import Displayed
+from workbench.display.table import Columns, Table, first_rows, from_rows
 from workbench.errors import InputError, RefutedError
+from workbench.numerics.decimals import exact_text
 
 if TYPE_CHECKING:
     from workbench.files.atomic import PathLike
@@ -23,7 +25,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`claims` says in words what is proved. If it is not `valid`, `reason` is the step that fails."""
+    """`claims` says in words what is proved. If it is not `valid`, `reason` is the step that fails.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> verdict = wb.verify(wb.certify(wb.solve(market)))
+        >>> bool(verdict), verdict.reason
+        (True, None)
+    """
 
     valid: bool
     claims: tuple[str, ...]
@@ -51,6 +60,11 @@ class Certificate(Displayed):
 
     `kind`, `parameters`, `revenue` and the like describe the first proof, which is the equilibrium
     that the certificate was made for, if there is one.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.certify(wb.solve(market), exact=True).minimal_polynomials
+        ((1, -4, 2), (2, -4, 1))
     """
 
     claims: tuple[str, ...]
@@ -68,23 +82,25 @@ class Certificate(Displayed):
         return from_document(self._document["market"])
 
     @property
-    def kind(self) -> str:
+    def kind(self) -> Literal["exact", "enclosure", "approximate"]:
         """`exact`, `enclosure` or `approximate`."""
         proof = self._proof
         if proof["type"] == "welfare":
             return "exact" if len(set(_range(proof["value"]))) == 1 else "enclosure"
-        return {"pacing": "exact", "box": "enclosure", "extreme": "enclosure"}.get(
-            proof["type"], proof["type"]
+        return (
+            "exact"
+            if proof["type"] in ("exact", "pacing")
+            else "approximate"
+            if "delta" in proof
+            else "enclosure"
         )
 
     @property
     def intervals(self) -> tuple[syntax.Range, ...]:
         """Rational bounds on each parameter. For an algebraic one they isolate it from its conjugates."""
-        entries = self._proof.get("box", self._proof.get("parameters", []))
-        return tuple(
-            _range(x["interval"] if isinstance(x, dict) else x if isinstance(x, list) else [x, x])
-            for x in entries
-        )
+        from workbench.equilibria.drafting import intervals_of
+
+        return intervals_of(self._proof)
 
     @property
     def minimal_polynomials(self) -> tuple[tuple[int, ...], ...] | None:
@@ -103,20 +119,20 @@ class Certificate(Displayed):
         """sympy numbers: exact ones, or for an enclosure the centre of the box as Floats."""
         from workbench.certificates.values import sympy_parameters
 
-        return sympy_parameters(self)
+        return sympy_parameters(self._proof, self._digits)
 
     @cached_property
     def revenue(self) -> Any:
         """A sympy number, which is a Float unless the certificate is exact."""
         from workbench.certificates.values import sympy_total
 
-        return sympy_total(self, "revenue")
+        return sympy_total(self.market, self._proof, "revenue")
 
     @cached_property
     def liquid_welfare(self) -> Any:
         from workbench.certificates.values import sympy_total
 
-        return sympy_total(self, "value" if "value" in self._proof else "liquid_welfare")
+        return sympy_total(self.market, self._proof, "value" if "value" in self._proof else "liquid_welfare")
 
     @property
     def bounds(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
@@ -144,12 +160,64 @@ class Certificate(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench certify --json` prints."""
-        from workbench.certificates.values import summary
+        from workbench.certificates.values import decimal_parameters
 
-        return summary(self)
+        result: dict[str, Any] = {"kind": self.kind, "claims": list(self.claims)}
+        result |= {
+            "buyers": list(self.market.buyers),
+            "parameters": decimal_parameters(self._proof, self._digits),
+        }
+        result["intervals"] = [list(map(exact_text, side)) for side in self.intervals]
+        if self.minimal_polynomials is not None:
+            result["minimal_polynomials"] = [list(f) for f in self.minimal_polynomials]
+        bounds = self.bounds.items()
+        result["bounds"] = {
+            name: [None if end is None else exact_text(end) for end in ends] for name, ends in bounds
+        }
+        return result
 
     def __repr__(self) -> str:
         return "\n  ".join([f"Certificate ({self.kind}):", *self.claims])
+
+    def _table(self, limit: int | None) -> Table:
+        from workbench.certificates.values import brief_parameter, decimal_parameters
+
+        decimals, exact = decimal_parameters(self._proof, self._digits), self.minimal_polynomials is not None
+
+        def row(i: int) -> list[Any]:
+            return [
+                self.market.buyers[i],
+                decimals[i] if len(decimals[i]) <= 24 else decimals[i][:21] + "...",
+                *([brief_parameter(self._proof["parameters"][i])] if exact else []),
+            ]
+
+        headings = ["buyer", "parameter", *(["exactly"] if exact else [])]
+        return Table(
+            f"Certificate ({self.kind})",
+            headings,
+            "l" * len(headings),
+            first_rows(len(decimals), row, limit),
+            self.claims,
+        )
+
+    def _columns(self) -> Columns:
+        summary = self.to_dict()
+        if not summary["parameters"]:
+            return from_rows(
+                {"quantity": name, "lower": ends[0], "upper": ends[1]}
+                for name, ends in summary["bounds"].items()
+            )
+        polynomials = (
+            {"minimal_polynomial": summary["minimal_polynomials"]} if "minimal_polynomials" in summary else {}
+        )
+        low, high = zip(*summary["intervals"], strict=True)
+        return {
+            "buyer": summary["buyers"],
+            "parameter": summary["parameters"],
+            "low": low,
+            "high": high,
+            **polynomials,
+        }
 
 
 def _range(pair: Any) -> syntax.Range:
@@ -189,14 +257,44 @@ def _decide(name: str, data: bytes, work_factor: Any) -> Verdict:
 def verify(certificate: Certificate | PathLike | dict[str, Any], *, work_factor: int = 1) -> Verdict:
     """Checks a certificate from scratch.
 
-    A malformed one raises InputError. So does one that needs more work than its size warrants, unless
-    `work_factor`, which multiplies that limit, allows it.
+    Args:
+        certificate: itself, its file, or its JSON object.
+        work_factor: multiplies the limit on work.
+
+    Returns:
+        Whether it is valid, and what it proves or the step that fails.
+
+    Raises:
+        InputError: it is malformed, or needs more work than its size warrants.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.verify(wb.certify(wb.solve(market))).valid
+        True
     """
     return _decide(*_read(certificate), work_factor)
 
 
 def read_certificate(path: PathLike, *, work_factor: int = 1) -> Certificate:
-    """Opens and checks a certificate file, as `verify` does. A false one raises RefutedError."""
+    """Opens and checks a certificate file, as `verify` does.
+
+    Args:
+        path: the file.
+        work_factor: multiplies the limit on work.
+
+    Returns:
+        The certificate.
+
+    Raises:
+        RefutedError: a step of a proof fails.
+        InputError: the file is malformed, or past a limit.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.certify(wb.solve(market)).save("proof.json")
+        >>> wb.read_certificate("proof.json").kind
+        'exact'
+    """
     name, data = _read(path)
     if not (verdict := _decide(name, data, work_factor)):
         raise RefutedError(f"{name}: {verdict.reason}")

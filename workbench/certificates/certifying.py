@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.pacing import Pacing
+from workbench.auctions.rule import Rule
 from workbench.certificates.allocations import pacing_proof
 from workbench.certificates.approximate import approximate_draft
 from workbench.certificates.certificate import Certificate
-from workbench.certificates.claims import CLAIMS, Dossier
+from workbench.certificates.claims import Dossier
 from workbench.certificates.proving import Prover, Strength
+from workbench.choices import AUCTIONS, CLAIMS, METHODS, Auction, ClaimName, Method, Number
 from workbench.clock import Clock
 from workbench.equilibria.pacing.allocation import allocate
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
-from workbench.equilibria.solving import METHODS
 from workbench.equilibria.throttling.anchoring import anchored
 from workbench.equilibria.throttling.exact.candidate import GivenParameters
 from workbench.equilibria.throttling.exact.draft import ExactDraft
@@ -25,7 +26,7 @@ from workbench.equilibria.throttling.newton import polish
 from workbench.equilibria.throttling.outcome import evaluate, read_parameters
 from workbench.equilibria.throttling.violations import violations_of
 from workbench.errors import InputError, RefutedError, UndecidedError
-from workbench.market.arguments import AUCTIONS, choose, require_market
+from workbench.market.arguments import choose, require_market
 from workbench.market.market import Market, book_of
 from workbench.numerics.anderson import TOLERANCE
 from workbench.numerics.decimals import exact_text
@@ -36,21 +37,31 @@ def certify(
     *,
     exact: bool = False,
     digits: int | None = None,
-    delta: Any = None,
+    delta: Number | None = None,
     time_limit: float | None = None,
 ) -> Certificate:
-    """Proves what `solve` or `optimal_welfare` found. If an extreme was `proved`, that proof is included.
+    """Proves what `solve` or `optimal_welfare` found. For an extreme, the bound on all others is included.
+
+    With none of `exact`, `digits` and `delta`, the result is the strongest kind that is quick.
 
     Args:
+        result: of `solve` or `optimal_welfare`.
         exact: rational or algebraic parameters. Pacing and optimal welfare are always proved so.
         digits: a box with sides this narrow that holds an exact equilibrium.
         delta: rational parameters that are a δ-approximate equilibrium.
         time_limit: seconds; 60 unless given.
 
-    With none of the three, the result is the strongest kind that is quick.
+    Returns:
+        A certificate that the checker has accepted.
 
     Raises:
         UndecidedError: the kind asked for is out of reach. The message says what can be had.
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.certify(wb.solve(market), exact=True).parameters
+        (2 - sqrt(2), 1 - sqrt(2)/2)
     """
     if not isinstance(result, Equilibrium | OptimalWelfare):
         raise InputError("certify takes the result of solve or optimal_welfare; see also certify_claim")
@@ -68,7 +79,7 @@ def certify_within(result: Equilibrium | OptimalWelfare, strength: Strength, clo
 
 def certify_claim(
     market: Market,
-    claim: str,
+    claim: ClaimName,
     *,
     exact: bool = False,
     digits: int | None = None,
@@ -78,6 +89,24 @@ def certify_claim(
 
     The claims are `welfare`, `first-price-poa`, `second-price-poa`, `pacing-over-throttling`,
     `throttling-over-pacing`, `revenue-spread`, and `box`, which holds every second-price equilibrium.
+
+    Args:
+        market: the market.
+        claim: the quantity.
+        exact, digits: the kind of proof for each equilibrium, as in `certify`.
+        time_limit: seconds; 60 unless given.
+
+    Returns:
+        A certificate that the checker has accepted.
+
+    Raises:
+        UndecidedError: a proof that the claim needs is out of reach.
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.certify_claim(market, "welfare").bounds["optimal_welfare"]
+        (Fraction(3, 1), Fraction(3, 1))
     """
     require_market(market)
     choose("the claim", claim, CLAIMS)
@@ -87,26 +116,47 @@ def certify_claim(
 def certify_candidate(
     market: Market,
     parameters: Any,
-    auction: str = "first",
-    method: str = "throttling",
+    auction: Auction = "first",
+    method: Method = "throttling",
     *,
     exact: bool = False,
     digits: int | None = None,
-    delta: Any = None,
+    delta: Number | None = None,
     time_limit: float | None = None,
 ) -> Certificate:
     """Certifies a user's own parameters (a list, a mapping by buyer, or a file), or raises RefutedError.
 
     With `exact` or `delta` rational parameters are judged exactly as they are. With `digits` they may be
     rounded: the equilibrium that they round is enclosed. With none of these they may be off by 1e-9.
+
+    Args:
+        market: the market.
+        parameters: one for each buyer: fractions, decimals, or algebraic sympy numbers.
+        auction: `first` or `second` price.
+        method: `throttling` or `pacing`.
+        exact, digits, delta: the kind of proof, as in `certify`.
+        time_limit: seconds; 60 unless given.
+
+    Returns:
+        A certificate that the checker has accepted.
+
+    Raises:
+        RefutedError: they are no equilibrium. It names each buyer and condition.
+        UndecidedError: they could be neither proved nor refuted.
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> wb.certify_candidate(market, ["5/8", "4/5", 1], "second").revenue
+        97/40
     """
     require_market(market)
     choose("auction", auction, AUCTIONS)
     choose("method", method, METHODS)
-    strength, clock, second = (
+    strength, clock, rule = (
         Strength.of(exact, digits, delta),
         Clock(time_limit).for_search(),
-        auction == "second",
+        Rule(auction),
     )
     if isinstance(parameters, str | os.PathLike):
         from workbench.files.reading import read_candidate
@@ -119,22 +169,20 @@ def certify_candidate(
     if method == "pacing":
         if not rational:
             raise InputError("pacing multipliers must be rational")
-        return prover.certificate(
-            [pacing_proof(prover, Pacing(theta, allocate(market, theta, second)), second)]
-        )
+        return prover.certificate([pacing_proof(prover, Pacing(theta, allocate(market, theta, rule)), rule)])
 
     if rational and not digits:
-        draft = ExactDraft.rational(theta).proof(prover, second)
+        draft = ExactDraft.rational(theta).proof(prover, rule)
         if strength.delta:
-            draft = approximate_draft(prover, list(map(exact_text, theta)), second, strength.delta)
+            draft = approximate_draft(prover, list(map(exact_text, theta)), rule, strength.delta)
         if proof := prover.attempt(draft):
             return prover.certificate([proof])
     given = None if rational else GivenParameters.of(market, theta, clock)
-    if given and not (digits or strength.delta) and not violations_of(market, given, second):
-        return prover.certificate([prover.insist(given.draft(second, clock).proof(prover, second))])
+    if given and not (digits or strength.delta) and not violations_of(market, given, rule):
+        return prover.certificate([prover.insist(given.draft(rule, clock).proof(prover, rule))])
     rounded = given.floats if given else np.array(theta, float)
-    found, error = polish(book_of(market), rounded, second, clock)
-    sure = anchored(market, found, second, clock) if error <= TOLERANCE else None
+    found, error = polish(book_of(market), rounded, rule, clock)
+    sure = anchored(market, found, rule, clock) if error <= TOLERANCE else None
     distance = np.inf if sure is None else np.abs(sure - rounded).max()
     if sure is None or distance > (1e-3 if digits else 1e-9) or strength.delta or exact:
         if violations := evaluate(market, theta, auction).violations(strength.delta or 0):
@@ -144,4 +192,4 @@ def certify_candidate(
         if rational and not digits:
             raise UndecidedError(f"the parameters meet the conditions, but {prover.objection}")
         sure = rounded
-    return prover.certificate([prover.throttling(sure, second, strength, clock)], digits=digits)
+    return prover.certificate([prover.throttling(sure, rule, strength, clock)], digits=digits)

@@ -10,25 +10,36 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.proving import Prover, Strength
+from workbench.choices import (
+    Auction,
+    ClaimName,
+    Method,
+    ObjectiveName,
+    Ratio,
+)
 from workbench.clock import Clock, progress
 from workbench.equilibria.drafting import Proof
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.results import (
+    Equilibrium,
+    OptimalWelfare,
+    workings_of,
+)
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.market import Market
 
-_THROTTLING, _PACING = ("first", "throttling", "any"), ("first", "pacing", "any")
-_WELFARE = ("welfare",)
-_NEEDS: dict[str, tuple[tuple[str, ...], ...]] = {
+Key = tuple[Auction, Method, ObjectiveName] | None  # None stands for the optimal welfare
+_THROTTLING: Key = "first", "throttling", "any"
+_PACING: Key = "first", "pacing", "any"
+_WELFARE = None
+_NEEDS: dict[Ratio, tuple[Key, Key]] = {
     "first-price-poa": (_THROTTLING, _WELFARE),
     "second-price-poa": (("second", "throttling", "min-welfare"), _WELFARE),
     "pacing-over-throttling": (_THROTTLING, _PACING),
     "throttling-over-pacing": (_THROTTLING, _PACING),
     "revenue-spread": (("second", "throttling", "max-revenue"), ("second", "throttling", "min-revenue")),
 }
-RATIOS = tuple(_NEEDS)
-CLAIMS = (*RATIOS, "welfare", "box")
 Result = Equilibrium | OptimalWelfare
 
 
@@ -39,18 +50,18 @@ class Dossier:
         """`known` results are used as they are, and others are computed when a claim needs them."""
         self._prover, self._strength, self._clock = Prover(market), strength, clock.for_search()
         self._results = {_key(result): result for result in known}
-        self._built: dict[tuple[str, ...], list[Proof]] = {}
+        self._built: dict[Key, list[Proof]] = {}
 
     def about(self, result: Result) -> Certificate:
         self._results[key := _key(result)] = result
         proofs, quantities = self._proofs(key), []
-        if key == _WELFARE:
+        if key is None:
             quantities = ["optimal_welfare"]
         elif len(proofs) > 1:
             quantities = ["second_price_" + key[2].replace("-", "_")]
         return self._prover.certificate(proofs, quantities, self._strength.digits)
 
-    def claim(self, name: str) -> Certificate:
+    def claim(self, name: ClaimName) -> Certificate:
         if name == "box":
             return self._prover.certificate([self._box])
         if name == "welfare":
@@ -69,17 +80,15 @@ class Dossier:
     def _box(self) -> Proof:
         return self._prover.box(self._clock.with_grace(2.0))
 
-    def _result(self, key: tuple[str, ...], share: float) -> Result:
+    def _result(self, key: Key, share: float) -> Result:
         if key not in self._results:
             market, clock = self._prover.market, self._clock.share(share, at_least=2.0)
             self._results[key] = (
-                best_allocation(market, clock)
-                if key == _WELFARE
-                else solve_within(market, key[0], key[1], key[2], clock)
+                best_allocation(market, clock) if key is None else solve_within(market, *key, clock)
             )
         return self._results[key]
 
-    def _proofs(self, key: tuple[str, ...]) -> list[Proof]:
+    def _proofs(self, key: Key) -> list[Proof]:
         if key not in self._built:
             result, clock = self._results[key], self._clock.with_grace(2.0)
             if isinstance(result, OptimalWelfare):
@@ -91,24 +100,28 @@ class Dossier:
     def _equilibrium(self, result: Equilibrium, clock: Clock) -> Proof:
         for key, proofs in self._built.items():
             other: Any = self._results[key]
-            if key[:2] == _key(result)[:2] and np.array_equal(other.parameters, result.parameters):
+            if (
+                key
+                and key[:2] == (result.auction, result.method)
+                and np.array_equal(other.parameters, result.parameters)
+            ):
                 return proofs[0]
         return self._prover.equilibrium(result, self._strength, clock)
 
     def _over_all(self, result: Equilibrium) -> list[Proof]:
         """What is rigorously known about the other second-price equilibria."""
-        if _key(result)[:2] != ("second", "throttling") or result.objective == "any":
+        if (result.auction, result.method) != ("second", "throttling") or result.objective == "any":
             return []
-        if result._proof is not None:
+        if tree := workings_of(result).tree:
             progress("replaying the branch and bound in exact arithmetic")
-            if proof := self._prover.attempt(result._proof.draft(self._prover.bits(20))):
+            if proof := self._prover.attempt(tree.draft(self._prover.bits(20))):
                 return [proof]
         with suppress(UndecidedError):
             return [self._box]
         return []
 
 
-def _key(result: Result) -> tuple[str, ...]:
+def _key(result: Result) -> Key:
     return (
         _WELFARE if isinstance(result, OptimalWelfare) else (result.auction, result.method, result.objective)
     )

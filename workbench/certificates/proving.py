@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.rule import SECOND_PRICE, Rule
 from workbench.certificates.allocations import pacing_proof, welfare_proof
 from workbench.certificates.approximate import approximate_proof
 from workbench.certificates.certificate import Certificate
@@ -57,38 +58,36 @@ class Strength:
 
 class Prover(Drafter):
     def equilibrium(self, result: Equilibrium, strength: Strength, clock: Clock) -> Proof:
-        second, theta = result.auction == "second", np.array(result.parameters)
+        rule, theta = Rule(result.auction), np.array(result.parameters)
         if result.method == "pacing":
-            return pacing_proof(self, exact_pacing(result, clock), second)
+            return pacing_proof(self, exact_pacing(result, clock), rule)
         if result.dynamics and strength == Strength():
             strength = Strength(delta=Fraction(from_float(result.dynamics.delta)))
         elif result.dynamics and (strength.delta or 0) < from_float(result.dynamics.delta):
             # More is asked than the dynamics reached, so they are taken to their end.
-            theta, error = settle(book_of(self.market), theta, second, clock)
-            theta = theta if error <= TOLERANCE else find_equilibrium(book_of(self.market), second, clock)
-            theta = theta if (sure := anchored(self.market, theta, second, clock)) is None else sure
-        return self.throttling(theta, second, strength, clock)
+            theta, error = settle(book_of(self.market), theta, rule, clock)
+            theta = theta if error <= TOLERANCE else find_equilibrium(book_of(self.market), rule, clock)
+            theta = theta if (sure := anchored(self.market, theta, rule, clock)) is None else sure
+        return self.throttling(theta, rule, strength, clock)
 
-    def throttling(self, theta: Floats, second: bool, strength: Strength, clock: Clock) -> Proof:
+    def throttling(self, theta: Floats, rule: Rule, strength: Strength, clock: Clock) -> Proof:
         if strength.delta is not None:
-            return approximate_proof(self, theta, second, strength.delta, clock)
+            return approximate_proof(self, theta, rule, strength.delta, clock)
         try:
             if strength.exact:
-                return exact_proof(self, theta, second, clock)
+                return exact_proof(self, theta, rule, clock)
             if strength.digits:
-                return enclosure_proof(self, theta, second, strength.digits, clock)
+                return enclosure_proof(self, theta, rule, strength.digits, clock)
         except UndecidedError as error:
-            raise UndecidedError(
-                f"{error}. {self._what_can_be_had(theta, second, strength, clock)}"
-            ) from None
+            raise UndecidedError(f"{error}. {self._what_can_be_had(theta, rule, strength, clock)}") from None
         with suppress(UndecidedError):
-            return existence_proof(self, theta, second, clock)
-        return approximate_proof(self, theta, second, Fraction(1, 10**9), clock.with_grace(3.0))
+            return existence_proof(self, theta, rule, clock)
+        return approximate_proof(self, theta, rule, Fraction(1, 10**9), clock.with_grace(3.0))
 
-    def _what_can_be_had(self, theta: Floats, second: bool, strength: Strength, clock: Clock) -> str:
+    def _what_can_be_had(self, theta: Floats, rule: Rule, strength: Strength, clock: Clock) -> str:
         if strength.exact and self.market.n_bids <= QUICK_BIDS:
             with suppress(UndecidedError):
-                enclosure_proof(self, theta, second, 9, clock.share(at_least=1.5, at_most=1.5))
+                enclosure_proof(self, theta, rule, 9, clock.share(at_least=1.5, at_most=1.5))
                 return "An enclosure (--digits N) can be had, and so can --delta D"
         return "A δ-approximate certificate (--delta D) can be had"
 
@@ -97,7 +96,7 @@ class Prover(Drafter):
 
     def box(self, clock: Clock) -> Proof:
         """The squeeze, replayed. Floats only say how many passes are worth it."""
-        passes, bits = squeeze(book_of(self.market), True, clock).passes, self.bits(20)
+        passes, bits = squeeze(book_of(self.market), SECOND_PRICE, clock).passes, self.bits(20)
         scaled = Scaled(self.game, bits)
         sides = map(scaled.exact, squeezed(scaled, passes))
         box = [[decimal_text(low, 20, -1), decimal_text(high, 20, 1)] for low, high in sides]

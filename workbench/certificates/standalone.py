@@ -31,5 +31,17 @@ def checker_source() -> str:
 
 
 def write_checker(path: PathLike = FILE_NAME) -> None:
-    """Saves the checker as a single Python file that needs only the standard library."""
+    """Saves the checker as a single Python file that needs only the standard library.
+
+    Args:
+        path: the file.
+
+    Raises:
+        InputError: it cannot be written.
+
+    Example:
+        >>> wb.write_checker("check.py")
+        >>> "import workbench" in Path("check.py").read_text()
+        False
+    """
     write_text(path, checker_source())

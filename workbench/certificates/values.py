@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from workbench.auctions import generic
+from workbench.auctions.rule import VALUE_WON, Rule
+from workbench.equilibria.drafting import Proof, intervals_of
 from workbench.equilibria.throttling.exact.readback import (
     Residue,
     midpoint,
@@ -16,12 +18,9 @@ from workbench.equilibria.throttling.exact.readback import (
     residues,
     sympy_root,
 )
-from workbench.market.market import ranked_bids
-from workbench.numerics.decimals import decimal_text, exact_text, read_text
+from workbench.market.market import Market, ranked_bids
+from workbench.numerics.decimals import decimal_text, read_text
 from workbench.numerics.polynomials import listed
-
-if TYPE_CHECKING:
-    from workbench.certificates.certificate import Certificate
 
 
 def _known_digits(low: Fraction, high: Fraction, most: int) -> int:
@@ -36,11 +35,10 @@ def _centre(low: Fraction, high: Fraction, digits: int) -> str:
     return decimal_text((low + high) / 2, _known_digits(low, high, digits) + (low < high))
 
 
-def decimal_parameters(certificate: Certificate) -> list[str]:
-    proof, digits = certificate._proof, certificate._digits
+def decimal_parameters(proof: Proof, digits: int) -> list[str]:
     if proof["type"] == "approximate":  # these are the certified numbers themselves
         digits = max(digits, *(len(str(text)) for text in proof["parameters"]))
-    texts = [_centre(low, high, digits) for low, high in certificate.intervals]
+    texts = [_centre(low, high, digits) for low, high in intervals_of(proof)]
     for buyer, entry in enumerate(proof.get("parameters", [])):
         if isinstance(entry, dict):
             root = refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), 60)
@@ -50,24 +48,23 @@ def decimal_parameters(certificate: Certificate) -> list[str]:
     return texts
 
 
-def sympy_parameters(certificate: Certificate) -> tuple[Any, ...]:
+def sympy_parameters(proof: Proof, digits: int) -> tuple[Any, ...]:
     import sympy
 
-    if "box" in certificate._proof:
-        return tuple(sympy.Float(text, max(len(text), 15)) for text in decimal_parameters(certificate))
+    if "box" in proof:
+        return tuple(sympy.Float(text, max(len(text), 15)) for text in decimal_parameters(proof, digits))
     return tuple(
         sympy_root(polynomial_of(x["minimal_polynomial"]), midpoint(x["interval"]))
         if isinstance(x, dict)
         else sympy.Rational(read_text(x))
-        for x in certificate._proof.get("parameters", [])
+        for x in proof.get("parameters", [])
     )
 
 
-def brief_parameter(certificate: Certificate, buyer: int) -> Any:
+def brief_parameter(entry: Any) -> Any:
     """An exact parameter as a sympy number if that is short enough for a table, or else in words."""
     import sympy
 
-    entry = certificate._proof["parameters"][buyer]
     if not isinstance(entry, dict):
         return (
             sympy.Rational(read_text(entry))
@@ -85,10 +82,9 @@ def brief_parameter(certificate: Certificate, buyer: int) -> Any:
     return f"algebraic, of degree {f.degree()}"
 
 
-def sympy_total(certificate: Certificate, key: str) -> Any:
+def sympy_total(market: Market, proof: Proof, key: str) -> Any:
     import sympy
 
-    proof = certificate._proof
     if key not in proof:
         return None
     low, high = map(read_text, proof[key])
@@ -97,11 +93,13 @@ def sympy_total(certificate: Certificate, key: str) -> Any:
     if proof["type"] != "exact":
         text = _centre(low, high, 30)
         return sympy.Float(text, max(len(text), 15))
-    goods, second = ranked_bids(certificate.market), key == "revenue" and proof["auction"] == "second"
+    goods, rule = ranked_bids(market), Rule(proof["auction"]) if key == "revenue" else VALUE_WON
     one_field = len(proof["fields"]) == 1
-    theta = residues(proof["fields"][0], proof["parameters"]) if one_field else list(certificate.parameters)
-    rough = generic.costs(goods, [Fraction(text) for text in decimal_parameters(certificate)], second)
-    parts = zip(generic.costs(goods, theta, second), rough, certificate.market.budgets, strict=True)
+    theta = (
+        residues(proof["fields"][0], proof["parameters"]) if one_field else list(sympy_parameters(proof, 60))
+    )
+    rough = generic.costs(goods, [Fraction(text) for text in decimal_parameters(proof, 60)], rule)
+    parts = zip(generic.costs(goods, theta, rule), rough, market.budgets, strict=True)
     # At an equilibrium each buyer adds min(B, c). A tie within the 60 digits is a budget that binds.
     total = sum(
         budget if near * (1 + Fraction(1, 10**50)) >= budget else cost for cost, near, budget in parts
@@ -109,16 +107,3 @@ def sympy_total(certificate: Certificate, key: str) -> Any:
     if isinstance(total, Residue):
         return residue_to_sympy(total, midpoint(proof["fields"][0]["interval"]))
     return sympy.expand(sympy.sympify(total))
-
-
-def summary(certificate: Certificate) -> dict[str, Any]:
-    result: dict[str, Any] = {"kind": certificate.kind, "claims": list(certificate.claims)}
-    result |= {"buyers": list(certificate.market.buyers), "parameters": decimal_parameters(certificate)}
-    result["intervals"] = [list(map(exact_text, side)) for side in certificate.intervals]
-    if certificate.minimal_polynomials is not None:
-        result["minimal_polynomials"] = [list(f) for f in certificate.minimal_polynomials]
-    bounds = certificate.bounds.items()
-    result["bounds"] = {
-        name: [None if end is None else exact_text(end) for end in ends] for name, ends in bounds
-    }
-    return result

@@ -17,14 +17,18 @@ from typing import Annotated, Any
 
 import typer
 
+from workbench import choices
 from workbench.clock import collecting_warnings
 from workbench.errors import InputError, RefutedError, UndecidedError
 
 _QUIET_SECONDS = 3.0
 
 
-def option(help: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=help, metavar=metavar, show_default=True)
+def option(
+    help: str, *names: str, metavar: str | None = None, parser: Callable[[str], str] | None = None
+) -> Any:
+    """With `str` for a parser, a wrong choice gets the same message as in Python."""
+    return typer.Option(*names, help=help, metavar=metavar, show_default=True, parser=parser)
 
 
 TimeLimit = Annotated[
@@ -32,10 +36,18 @@ TimeLimit = Annotated[
 ]
 Solver = Annotated[str | None, option("Another installed cvxpy or Pyomo solver.", metavar="NAME")]
 Seed = Annotated[int, option("The same seed gives the same answer.", metavar="N")]
-Auction = Annotated[str, option("The auction's price rule.", metavar="first|second")]
-Method = Annotated[str, option("How budgets are managed.", metavar="throttling|pacing")]
-Goal = Annotated[str, option("any, max-revenue, min-revenue, max-welfare or min-welfare.", metavar="NAME")]
-Algorithm = Annotated[str, option("dynamics is the paper's Algorithm 1 or 2.", metavar="auto|dynamics")]
+Auction = Annotated[choices.Auction, option("The auction's price rule.", metavar="first|second", parser=str)]
+Method = Annotated[
+    choices.Method, option("How budgets are managed.", metavar="throttling|pacing", parser=str)
+]
+Goal = Annotated[
+    choices.ObjectiveName,
+    option("any, max-revenue, min-revenue, max-welfare or min-welfare.", metavar="NAME", parser=str),
+]
+Algorithm = Annotated[
+    choices.Algorithm,
+    option("dynamics is the paper's Algorithm 1 or 2.", metavar="auto|dynamics", parser=str),
+]
 
 _MARKET = typer.Argument(
     metavar="MARKET",
@@ -187,13 +199,13 @@ def _print(output: Output, as_json: bool, warnings: list[str]) -> None:
     else:
         from rich.console import Console
 
+        from workbench.display.displayed import table_of
         from workbench.display.terminal import as_text, show
-        from workbench.report.tables import table_of
 
         if sys.stdout.isatty():
             show(table_of(output.shown), Console())
         else:
-            print(as_text(output.shown, None))
+            print(as_text(table_of(output.shown, None)))
 
 
 class _Progress(logging.Handler):

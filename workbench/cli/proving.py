@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
+from workbench.choices import ClaimName
 from workbench.cli.command import (
     Algorithm,
     Auction,
@@ -40,7 +41,9 @@ def certify(
     digits: Annotated[int | None, option("Enclose an equilibrium to this many digits.", metavar="N")] = None,
     delta: Annotated[str | None, option("Prove a D-approximate equilibrium.", metavar="D")] = None,
     candidate: Annotated[str | None, option("Certify or refute these parameters.", metavar="FILE")] = None,
-    claim: Annotated[str | None, option(f"Bound a quantity instead: {_CLAIMS}", metavar="NAME")] = None,
+    claim: Annotated[
+        ClaimName | None, option(f"Bound a quantity instead: {_CLAIMS}", metavar="NAME", parser=str)
+    ] = None,
     time_limit: TimeLimit = None,
     solver: Solver = None,
     seed: Seed = 0,

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
+from workbench.choices import Measure
 from workbench.cli.command import (
     Auction,
     Goal,
@@ -59,7 +60,7 @@ def plot(
     objective: Goal = "any",
     delta: Annotated[str, option("The accuracy of the dynamics.", metavar="D")] = "0.01",
     measure: Annotated[
-        str, option("What the regimes are compared by.", metavar="revenue|liquid_welfare")
+        Measure, option("What the regimes are compared by.", metavar="revenue|liquid_welfare", parser=str)
     ] = "revenue",
     time_limit: TimeLimit = None,
 ) -> Output:

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
+from workbench.choices import Ratio
 from workbench.cli.command import Output, Seed, TimeLimit, command, option
 from workbench.errors import InputError
 
@@ -20,7 +21,7 @@ _GOALS = (
 
 @command
 def search(
-    goal: Annotated[str, typer.Argument(metavar="GOAL", help=_GOALS)],
+    goal: Annotated[Ratio, typer.Argument(metavar="GOAL", help=_GOALS, parser=str)],
     out: Folder,
     buyers: Annotated[int, option("At most this many buyers.", metavar="N")] = 3,
     goods: Annotated[int, option("At most this many goods.", metavar="M")] = 3,

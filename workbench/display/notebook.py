@@ -6,8 +6,8 @@ import html
 import re
 from typing import Any
 
+from workbench.display.table import Table
 from workbench.display.terminal import printable
-from workbench.report.tables import table_of
 
 
 def _cell(value: Any) -> str:
@@ -19,9 +19,7 @@ def _cell(value: Any) -> str:
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(printable(value)))
 
 
-def as_html(result: Any) -> str:
-    table = table_of(result)
-
+def as_html(table: Table) -> str:
     def row(tag: str, cells: Any) -> str:
         sides = ({"l": "left", "r": "right"}[side] for side in table.align)
         return (

@@ -5,20 +5,23 @@ from __future__ import annotations
 import io
 import re
 import sys
-from typing import Any
+from typing import TYPE_CHECKING
 
 from workbench.display.spelling import spelled
-from workbench.report.tables import MAX_ROWS, Table, table_of
+from workbench.display.table import Table
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def printable(text: Any) -> str:
+def printable(text: object) -> str:
     """Shows control characters in a name as escapes, so that they cannot act on the display."""
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
-def show(table: Table, console: Any) -> None:
+def show(table: Table, console: Console) -> None:
     """In characters that standard output can take, as that is where even `str` of a result goes."""
     from rich import box
     from rich.table import Table as RichTable
@@ -26,7 +29,7 @@ def show(table: Table, console: Any) -> None:
 
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
 
-    def text(value: Any) -> Text:
+    def text(value: object) -> Text:
         return Text(spelled(printable(value), encoding))
 
     rules = box.Box(spelled(str(box.SIMPLE_HEAD), encoding), ascii=True)  # or rich would draw a grid
@@ -47,11 +50,9 @@ def show(table: Table, console: Any) -> None:
         console.print(text(note), soft_wrap=True)
 
 
-def as_text(result: Any, limit: int | None = MAX_ROWS) -> str:
+def as_text(table: Table) -> str:
     from rich.console import Console
 
     buffer = io.StringIO()
-    show(
-        table_of(result, limit), Console(file=buffer, width=10_000, force_jupyter=False, force_terminal=False)
-    )
+    show(table, Console(file=buffer, width=10_000, force_jupyter=False, force_terminal=False))
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

@@ -96,3 +96,10 @@ class Drafter:
         if total.left < 0:
             raise UndecidedError("together, the proofs are past the checker's limit on work")
         return together
+
+
+def intervals_of(proof: Proof) -> tuple[syntax.Range, ...]:
+    """Bounds on each parameter."""
+    entries: Any = proof.get("box", proof.get("parameters", []))
+    pairs = (x["interval"] if isinstance(x, dict) else x if isinstance(x, list) else [x, x] for x in entries)
+    return tuple(syntax.interval(pair, "an interval") for pair in pairs)

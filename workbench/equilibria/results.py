@@ -4,15 +4,27 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from workbench.auctions import floats
+from workbench.auctions.pacing import Pacing, pacing_prices
+from workbench.auctions.rule import Rule
+from workbench.choices import Auction, Method, ObjectiveName, Optimality
 from workbench.clock import Clock
-from workbench.display.table import Displayed
+from workbench.display.displayed import Displayed
+from workbench.display.table import Columns, Table, first_rows, number
 from workbench.market.market import Market, book_of
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Indices
 from workbench.programs.objectives import relative_gap
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from workbench.equilibria.throttling.extremes.contest import Tree
+
+ILL_CONDITIONED = "An approximate point is ill-conditioned: the nearest exact equilibrium may be far from it."
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +41,7 @@ class Result(Displayed):
         self.__post_init__()  # arrays come out of a pickle writable
 
 
-def _matrix(market: Market, shares: Floats) -> Any:
+def _matrix(market: Market, shares: Floats) -> csr_array:
     from scipy import sparse
 
     book, held = book_of(market), np.flatnonzero(shares)
@@ -45,13 +57,44 @@ def _winners(market: Market, shares: Floats) -> dict[str, list[Any]]:
 
 @dataclass(frozen=True, eq=False)
 class Dynamics(Result):
-    """A run of the paper's Algorithm 1 or 2. Row k of `trajectory` is θ after `rounds[k]` rounds."""
+    """A run of the paper's Algorithm 1 or 2. Row k of `trajectory` is θ after `rounds[k]` rounds.
+
+    Attributes:
+        delta: the accuracy that was reached.
+        iterations, iteration_bound: the rounds taken, and the most that the paper allows.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> run = wb.solve(market, algorithm="dynamics", delta=0.1).dynamics
+        >>> run.iterations <= run.iteration_bound
+        True
+    """
 
     delta: float
     iterations: int
     iteration_bound: int
-    rounds: Any = field(repr=False)
+    rounds: Indices = field(repr=False)
     trajectory: Floats = field(repr=False)
+
+    def _table(self, limit: int | None) -> Table:
+        note = f"{self.iterations:,} rounds, of at most {self.iteration_bound:,}."
+        return Table(f"Dynamics at δ = {self.delta:g}", [], "", [], [note])
+
+    def _columns(self) -> Columns:
+        return {
+            "round": self.rounds,
+            **{f"theta{i}": column for i, column in enumerate(self.trajectory.T, 1)},
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Workings:
+    """What the solver knew, and a certificate can use."""
+
+    shares: Floats | None = None  # of each bid, in pacing
+    exact: Pacing | None = None
+    tree: Tree | None = None
+    is_anchored: bool | None = True  # an exact equilibrium is beside the parameters; None until it is tested
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,33 +104,42 @@ class Equilibrium(Result):
     `parameters` are throttling probabilities or pacing multipliers, and `residual` is the largest
     relative violation of an equilibrium condition. With an objective, no equilibrium passes `bound`,
     and `optimality` (`proved`, `solver` or `bounded`) says how well that is known.
+
+    Attributes:
+        market, auction, method, objective: what was asked.
+        spend: each buyer's expected payments, which add up to `revenue`.
+        liquid_welfare: the value that buyers win, each capped at her budget.
+        dynamics: the run of Algorithm 1 or 2, if that found it.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.solve(market).parameters.round(3).tolist()
+        [0.586, 0.293]
     """
 
     market: Market
-    auction: str
-    method: str
+    auction: Auction
+    method: Method
     parameters: Floats
     spend: Floats
     revenue: float
     liquid_welfare: float
     residual: float
-    objective: str = "any"
+    objective: ObjectiveName = "any"
     bound: float | None = None
-    optimality: str | None = None
+    optimality: Optimality | None = None
     dynamics: Dynamics | None = None
-    _shares: Floats | None = field(default=None, repr=False)
-    _proof: Any = field(default=None, repr=False)
-    _is_anchored: bool | None = field(default=True, repr=False)  # None until it is tested
+    _workings: Workings = field(default=Workings(), repr=False)
 
     @cached_property
     def approximate(self) -> bool:
         """Whether the residual is all that is known, so that exact equilibria may be far away."""
-        if self._is_anchored is not None:
-            return not self._is_anchored
+        if self._workings.is_anchored is not None:
+            return not self._workings.is_anchored
         from workbench.equilibria.throttling.anchoring import anchored
 
-        theta, second = np.array(self.parameters), self.auction == "second"
-        return anchored(self.market, theta, second, Clock(), far=False) is None
+        theta, rule = np.array(self.parameters), Rule(self.auction)
+        return anchored(self.market, theta, rule, Clock(), far=False) is None
 
     @property
     def buyers(self) -> tuple[str, ...]:
@@ -103,33 +155,17 @@ class Equilibrium(Result):
         )
 
     @property
-    def allocation(self) -> Any:
+    def allocation(self) -> csr_array:
         """The expected share of each good that each buyer gets, as a sparse buyers × goods array."""
-        return _matrix(self.market, self._bid_shares())
+        return _matrix(self.market, shares_of(self))
 
     @property
     def prices(self) -> Floats:
         """The expected payment for each good."""
-        from workbench.auctions.floats import good_revenues
-        from workbench.auctions.pacing import pacing_prices
-
-        rule = pacing_prices if self.method == "pacing" else good_revenues
-        return rule(book_of(self.market), np.array(self.parameters), self.auction == "second")
-
-    def _bounded(self, objective: str, bound: float, optimality: str, proof: Any = None) -> Equilibrium:
-        """Adds a bound, moved out to the value if rounding left it just inside."""
-        value = self.revenue if objective.endswith("revenue") else self.liquid_welfare
-        bound = float(max(bound, value) if objective.startswith("max") else min(bound, value))
-        return replace(self, objective=objective, bound=bound, optimality=optimality, _proof=proof)
-
-    def _bid_shares(self) -> Floats:
-        from workbench.auctions.floats import win_chances
-
-        return (
-            win_chances(book_of(self.market), np.array(self.parameters))
-            if self._shares is None
-            else self._shares
-        )
+        book, parameters, rule = book_of(self.market), np.array(self.parameters), Rule(self.auction)
+        if self.method == "pacing":
+            return pacing_prices(book, parameters, rule)
+        return book.by_good(floats.payments(book, parameters, rule))
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench solve --json` prints."""
@@ -142,9 +178,9 @@ class Equilibrium(Result):
         }
         if self.optimality is not None:
             result |= {"bound": self.bound, "optimality": self.optimality, "gap": self.gap}
-        if self._shares is not None:
+        if self.method == "pacing":
             result |= {"goods": list(self.market.goods), "prices": self.prices.tolist()}
-            result["allocation"] = _winners(self.market, self._shares)
+            result["allocation"] = _winners(self.market, shares_of(self))
         if run := self.dynamics:
             result |= {
                 "delta": run.delta,
@@ -154,10 +190,41 @@ class Equilibrium(Result):
             result |= {"rounds": run.rounds.tolist(), "trajectory": run.trajectory.tolist()}
         return result
 
+    def _table(self, limit: int | None) -> Table:
+        columns = self.parameters, self.spend, book_of(self.market).budgets
+        rows = first_rows(
+            len(self.spend), lambda i: [self.buyers[i], *(number(c[i]) for c in columns)], limit
+        )
+        verb = "paced" if self.method == "pacing" else "throttled"
+        held = f"{(self.parameters < 1).sum():,} of {len(self.spend):,} buyers {verb}"
+        notes = [f"Revenue {number(self.revenue)}, liquid welfare {number(self.liquid_welfare)}; {held}."]
+        notes.append(f"Evidence: {evidence(self)}.")
+        notes += [ILL_CONDITIONED] * (self.approximate and not self.dynamics)
+        if self.approximate and self.bound is not None:
+            notes.append(f"No equilibrium passes {self.bound:.7g}.")
+        if run := self.dynamics:
+            notes.append(f"The dynamics took {run.iterations:,} rounds, of at most {run.iteration_bound:,}.")
+        title = f"{self.auction.capitalize()}-price {self.method} equilibrium"
+        title += "" if self.objective == "any" else f" ({self.objective})"
+        return Table(title, ["buyer", "parameter", "spend", "budget"], "lrrr", rows, notes)
+
+    def _columns(self) -> Columns:
+        return by_buyer(self.market, parameter=self.parameters, spend=self.spend)
+
 
 @dataclass(frozen=True, eq=False)
 class OptimalWelfare(Result):
-    """`allocation` reaches `value`, and `duals` show that no allocation passes `bound`."""
+    """`allocation` reaches `value`, and `duals` show that no allocation passes `bound`.
+
+    Attributes:
+        market: the market.
+        duals: for each buyer, the weight from 0 to 1 on her bids.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.optimal_welfare(market).welfare.round(6).tolist()
+        [2.0, 1.0]
+    """
 
     market: Market
     value: float
@@ -166,7 +233,7 @@ class OptimalWelfare(Result):
     _shares: Floats = field(repr=False)
 
     @property
-    def allocation(self) -> Any:
+    def allocation(self) -> csr_array:
         """The share of each good that each buyer gets, as a sparse buyers × goods array."""
         return _matrix(self.market, self._shares)
 
@@ -186,3 +253,62 @@ class OptimalWelfare(Result):
             "duals": self.duals.tolist(),
             "allocation": _winners(self.market, self._shares),
         }
+
+    def _table(self, limit: int | None) -> Table:
+        market = self.market
+        columns = self.welfare, book_of(market).budgets, self.duals
+        rows = first_rows(
+            market.n_buyers, lambda i: [market.buyers[i], *(number(c[i]) for c in columns)], limit
+        )
+        note = f"Optimal liquid welfare {number(self.value)}; dual bound {number(self.bound)}."
+        return Table("Optimal liquid welfare", ["buyer", "welfare", "budget", "dual"], "lrrr", rows, [note])
+
+    def _columns(self) -> Columns:
+        return by_buyer(self.market, welfare=self.welfare, dual=self.duals)
+
+
+def evidence(result: Equilibrium) -> str:
+    if result.dynamics:
+        return f"floats, δ = {result.dynamics.delta:g}"
+    if result.approximate:
+        return f"only approximate, residual {result.residual:.0e}"
+    if result.optimality is None:
+        return f"floats, residual {result.residual:.0e}"
+    return (
+        f"{result.optimality}, gap {result.gap:.0e}"
+        if result.optimality != "bounded"
+        else f"bounded by {result.bound:.7g}"
+    )
+
+
+def by_buyer(market: Market, **columns: Any) -> Columns:
+    return {
+        "buyer": list(market.buyers),
+        **{name: np.array(x) for name, x in columns.items()},
+        "budget": book_of(market).budgets.copy(),
+    }
+
+
+def workings_of(result: Equilibrium) -> Workings:
+    return result._workings
+
+
+def with_workings(result: Equilibrium, **changes: Any) -> Equilibrium:
+    return replace(result, _workings=replace(result._workings, **changes))
+
+
+def shares_of(result: Equilibrium | OptimalWelfare) -> Floats:
+    """Each bid's share of its good."""
+    if isinstance(result, OptimalWelfare):
+        return result._shares
+    shares, book = result._workings.shares, book_of(result.market)
+    return floats.win_chances(book, np.array(result.parameters)) if shares is None else shares
+
+
+def bounded(
+    result: Equilibrium, objective: ObjectiveName, bound: float, optimality: Optimality
+) -> Equilibrium:
+    """Adds a bound, moved out to the value if rounding left it just inside."""
+    value = result.revenue if objective.endswith("revenue") else result.liquid_welfare
+    bound = float(max(bound, value) if objective.startswith("max") else min(bound, value))
+    return replace(result, objective=objective, bound=bound, optimality=optimality)

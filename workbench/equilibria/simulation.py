@@ -8,22 +8,40 @@ from typing import Any
 
 import numpy as np
 
+from workbench.choices import AUCTIONS, Auction
 from workbench.clock import progress
-from workbench.equilibria.results import Equilibrium, Result
+from workbench.display.table import Columns, Table, first_rows, number
+from workbench.equilibria.results import (
+    Equilibrium,
+    Result,
+    by_buyer,
+    workings_of,
+)
 from workbench.equilibria.solving import check_seed
 from workbench.equilibria.throttling.outcome import read_parameters
 from workbench.errors import InputError
-from workbench.market.arguments import AUCTIONS, choose
+from workbench.market.arguments import choose
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Mask
 
 _CHUNK = 2_000_000  # bids times rounds
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Result):
-    """Mean spend a round. Each interval from `low` to `high` has the stated confidence on its own."""
+    """Mean spend a round. Each interval from `low` to `high` has the stated confidence on its own.
+
+    Attributes:
+        market, rounds, confidence: what was asked.
+        spend: each buyer's mean spend.
+        expected: the equilibrium's own spend, if one was played.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.simulate(wb.solve(market), rounds=1000).covered.tolist()
+        [True, True]
+    """
 
     market: Market
     rounds: int
@@ -34,7 +52,7 @@ class Simulation(Result):
     expected: Floats | None
 
     @property
-    def covered(self) -> Any:
+    def covered(self) -> Mask | None:
         """For each buyer, whether the equilibrium's own figure lies in her interval."""
         return None if self.expected is None else (self.low <= self.expected) & (self.expected <= self.high)
 
@@ -49,11 +67,28 @@ class Simulation(Result):
             **lists,
         }
 
+    def _table(self, limit: int | None) -> Table:
+        columns = {"spend": self.spend, "low": self.low, "high": self.high}
+        columns |= {} if self.expected is None else {"expected": self.expected}
+        rows = first_rows(
+            len(self.spend),
+            lambda i: [self.market.buyers[i], *(number(c[i]) for c in columns.values())],
+            limit,
+        )
+        covered, of = self.covered, f"of {len(self.spend):,} intervals hold the expected spend."
+        notes = [] if covered is None else [f"{covered.sum():,} {of}"]
+        title = f"{self.rounds:,} simulated rounds, with {100 * self.confidence:g}% intervals"
+        return Table(title, ["buyer", *columns], "l" + "r" * len(columns), rows, notes)
+
+    def _columns(self) -> Columns:
+        expected = {} if self.expected is None else {"expected": self.expected}
+        return by_buyer(self.market, spend=self.spend, low=self.low, high=self.high, **expected)
+
 
 def simulate(
     subject: Equilibrium | Market,
     parameters: Any = None,
-    auction: str = "first",
+    auction: Auction = "first",
     *,
     rounds: int = 100_000,
     confidence: float = 0.99,
@@ -62,26 +97,35 @@ def simulate(
     """Plays an equilibrium, or a market with throttling `parameters` and an `auction`, for so many rounds.
 
     In each round every good is sold once, and every buyer flips one coin. Under pacing, lots break ties.
+
+    Args:
+        subject: the equilibrium, or the market.
+        parameters, auction: for a market, as in `evaluate`.
+        rounds: at least 2.
+        confidence: of each interval.
+        seed: the same seed gives the same coins.
+
+    Returns:
+        Each buyer's mean spend, with an interval around it.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.simulate(market, [1, 1], rounds=10).spend.tolist()
+        [2.0, 3.0]
     """
     check_seed(seed)
     if not isinstance(rounds, int | np.integer) or rounds < 2 or not 0 < confidence < 1:
         raise InputError("simulate needs at least 2 rounds, and a confidence between 0 and 1")
     if isinstance(subject, Equilibrium) and parameters is None:
-        market, theta, auction, expected, shares = (
-            subject.market,
-            subject.parameters,
-            subject.auction,
-            subject.spend,
-            subject._shares,
-        )
+        market, theta, auction, expected = subject.market, subject.parameters, subject.auction, subject.spend
+        shares = workings_of(subject).shares
     elif isinstance(subject, Market) and parameters is not None:
         choose("auction", auction, AUCTIONS)
-        market, theta, expected, shares = (
-            subject,
-            np.array(read_parameters(subject, parameters)[0], float),
-            None,
-            None,
-        )
+        market, expected, shares = subject, None, None
+        theta = np.array(read_parameters(subject, parameters)[0], float)
     else:
         raise InputError("simulate takes an equilibrium, or a market and its parameters")
     book, random = book_of(market), np.random.default_rng(seed)

@@ -9,30 +9,39 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions import floats
+from workbench.auctions.rule import VALUE_WON, Rule
+from workbench.choices import (
+    ALGORITHMS,
+    METHODS,
+    OBJECTIVES,
+    Algorithm,
+    Auction,
+    Method,
+    Number,
+    ObjectiveName,
+)
 from workbench.clock import Clock
-from workbench.equilibria.results import Equilibrium
+from workbench.equilibria.results import Equilibrium, bounded, with_workings
 from workbench.equilibria.throttling.anchoring import anchored
 from workbench.equilibria.throttling.find import find_equilibrium
 from workbench.errors import InputError
-from workbench.market.arguments import AUCTIONS, choose, read_delta, require_market
+from workbench.market.arguments import choose, read_delta, require_market
 from workbench.market.market import Market, book_of
 from workbench.market.numbers import shown
 from workbench.numerics.arrays import Floats
-from workbench.programs.objectives import OBJECTIVES, Objective
+from workbench.programs.objectives import Objective
 
-METHODS = ("throttling", "pacing")
-ALGORITHMS = ("auto", "dynamics")
 _ANCHORED_BIDS = 20_000
 
 
 def solve(
     market: Market,
-    auction: str = "first",
-    method: str = "throttling",
-    objective: str = "any",
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: ObjectiveName = "any",
     *,
-    algorithm: str = "auto",
-    delta: Any = None,
+    algorithm: Algorithm = "auto",
+    delta: Number | None = None,
     time_limit: float | None = None,
     solver: str | None = None,
     seed: int = 0,
@@ -40,20 +49,32 @@ def solve(
     """Finds an equilibrium, and rechecks it against the whole market.
 
     Args:
+        market: the market.
         auction: `first` or `second` price.
         method: `throttling` or `pacing`.
         objective: `any`, `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
         algorithm: `dynamics` runs the paper's Algorithm 1 or 2, to a `delta`-approximate equilibrium.
+        delta: the accuracy of the dynamics; 0.001 unless given.
         time_limit: seconds. Without one, second-price searches stop after 60. The best equilibrium so
             far is returned then, and after Ctrl-C.
         solver: another installed cvxpy solver (first-price pacing) or Pyomo solver (second price).
         seed: the same seed gives the same equilibrium.
 
+    Returns:
+        The equilibrium in floats, with how strong its evidence is.
+
     Raises:
         UndecidedError: no equilibrium was reached.
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> best = wb.solve(market, "second", objective="max-revenue")
+        >>> round(best.revenue, 9), best.optimality
+        (2.5, 'proved')
     """
     require_market(market)
-    choose("auction", auction, AUCTIONS)
+    rule = Rule(auction)
     choose("method", method, METHODS)
     choose("objective", objective, OBJECTIVES)
     choose("algorithm", algorithm, ALGORITHMS)
@@ -70,7 +91,7 @@ def solve(
     step = read_delta(
         1e-3 if delta is None else delta, below=Fraction(1, 2) if auction == "first" else Fraction(1)
     )
-    run = run_dynamics(market, auction == "second", float(step), clock)
+    run = run_dynamics(market, rule, float(step), clock)
     return replace(throttling_result(market, auction, run.trajectory[-1].copy(), False), dynamics=run)
 
 
@@ -81,45 +102,43 @@ def check_seed(seed: Any) -> None:
 
 def solve_within(
     market: Market,
-    auction: str,
-    method: str,
-    objective: str,
+    auction: Auction,
+    method: Method,
+    objective: ObjectiveName,
     clock: Clock,
     solver: str | None = None,
     seed: int = 0,
 ) -> Equilibrium:
-    second = auction == "second"
-    if solver is not None and (second or method == "throttling"):
+    rule = Rule(auction)
+    if solver is not None and (rule.second_price or method == "throttling"):
         from workbench.programs.solvers import pyomo_solver
 
         pyomo_solver(solver)  # a wrong name is an error even where no solver is needed
     if method == "pacing":
         from workbench.equilibria.pacing.solving import solve_pacing
 
-        return solve_pacing(market, second, objective, clock, solver, seed)
+        return solve_pacing(market, rule, objective, clock, solver, seed)
     if objective == "any":
-        theta = find_equilibrium(book_of(market), second, clock, seed)
+        theta = find_equilibrium(book_of(market), rule, clock, seed)
         if market.n_bids > _ANCHORED_BIDS:  # the test costs as much as the search, so it waits to be asked
             return throttling_result(market, auction, theta)
-        sure = anchored(market, theta, second, clock)
+        sure = anchored(market, theta, rule, clock)
         return throttling_result(market, auction, theta if sure is None else sure, sure is not None)
     from workbench.equilibria.throttling.extremes.contest import extreme_equilibrium
 
-    found = extreme_equilibrium(market, second, Objective.named(objective), clock, solver, seed)
+    found = extreme_equilibrium(market, rule, Objective.named(objective), clock, solver, seed)
     result = throttling_result(market, auction, found.theta, found.is_anchored)
-    return result._bounded(objective, found.bound, found.optimality, found.tree)
+    return bounded(with_workings(result, tree=found.tree), objective, found.bound, found.optimality)
 
 
 def throttling_result(
-    market: Market, auction: str, theta: Floats, is_anchored: bool | None = None
+    market: Market, auction: Auction, theta: Floats, is_anchored: bool | None = None
 ) -> Equilibrium:
     book = book_of(market)
-    cost = floats.costs(book, theta, auction == "second")
+    cost = floats.costs(book, theta, Rule(auction))
     spend = theta * cost
-    value = theta * floats.costs(book, theta, False) if auction == "second" else spend
+    value = spend if Rule(auction) == VALUE_WON else theta * floats.costs(book, theta, VALUE_WON)
     welfare = float(np.minimum(value, book.budgets).sum())
     error = floats.residual(book, theta, cost)
-    revenue = float(spend.sum())
-    return Equilibrium(
-        market, auction, "throttling", theta, spend, revenue, welfare, error, _is_anchored=is_anchored
-    )
+    result = Equilibrium(market, auction, "throttling", theta, spend, float(spend.sum()), welfare, error)
+    return with_workings(result, is_anchored=is_anchored)

@@ -26,7 +26,25 @@ _HIGHS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1
 def optimal_welfare(
     market: Market, *, time_limit: float | None = None, solver: str | None = None
 ) -> OptimalWelfare:
-    """The highest liquid welfare of any fractional allocation, with a dual bound on it."""
+    """The highest liquid welfare of any fractional allocation, with a dual bound on it.
+
+    Args:
+        market: the market.
+        time_limit: seconds; none unless given.
+        solver: an installed cvxpy solver in place of HiGHS.
+
+    Returns:
+        The value, an allocation that reaches it, and the bound.
+
+    Raises:
+        UndecidedError: the solver failed, or the time limit came first.
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> round(wb.optimal_welfare(market).value, 9)
+        3.0
+    """
     require_market(market)
     return best_allocation(market, Clock(time_limit), solver)
 

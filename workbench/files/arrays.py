@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 from workbench.files.document import MAX_GOODS, VERSION, document_fields, document_settings
 from workbench.files.source import Source, archive_names, parse_json, unpacking
 from workbench.market.inputs import Entries
-from workbench.market.market import Market, book_of
+from workbench.market.market import Market, book_of, stored
 from workbench.market.numbers import Numbers, shown
 from workbench.market.tables.frames import headed
 from workbench.market.tables.grid import Grid, cell_text, check_size, from_columns
@@ -34,10 +34,10 @@ def is_npz(source: Source) -> bool:
 def write_npz(market: Market, path: Path) -> None:
     book = book_of(market)
     header = {"version": VERSION, **document_settings(market)}
-    header["bids"] = {str(position): str(exact) for position, exact in market._bids.exceptions.items()}
+    header["bids"] = {str(position): str(exact) for position, exact in stored(market).bids.exceptions.items()}
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with path.open("wb") as file:
-        np.savez(file, header=encoded, starts=book.starts, buyer=book.bidders, bid=market._bids.floats)
+        np.savez(file, header=encoded, starts=book.starts, buyer=book.bidders, bid=stored(market).bids.floats)
 
 
 def is_matrix_market(source: Source) -> bool:

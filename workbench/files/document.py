@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.market.inputs import Entries
-from workbench.market.market import Market, book_of
+from workbench.market.market import Market, book_of, stored
 from workbench.market.numbers import shown
 
 VERSION = 1
@@ -20,7 +20,7 @@ _KEYS = {"version", "description", "bids", "budgets", "buyers", "goods", "volume
 
 def to_document(market: Market) -> dict[str, Any]:
     book = book_of(market)
-    rows, columns, values = book.bidders.tolist(), book.goods.tolist(), market._bids.to_json()
+    rows, columns, values = book.bidders.tolist(), book.goods.tolist(), stored(market).bids.to_json()
     bids: Any
     if market.n_buyers * market.n_goods <= MAX_DENSE_CELLS:
         bids = [[0] * market.n_goods for _ in range(market.n_buyers)]
@@ -33,13 +33,13 @@ def to_document(market: Market) -> dict[str, Any]:
 
 def document_settings(market: Market) -> dict[str, Any]:
     """Everything but the bids."""
-    document: dict[str, Any] = {"budgets": market._budgets.to_json()}
-    if market._buyer_names:
+    document: dict[str, Any] = {"budgets": stored(market).budgets.to_json()}
+    if stored(market).buyer_names:
         document["buyers"] = list(market.buyers)
-    if market._good_names:
+    if stored(market).good_names:
         document["goods"] = list(market.goods)
-    if market._volumes is not None:
-        document["volumes"] = market._volumes.to_json()
+    if (volumes := stored(market).volumes) is not None:
+        document["volumes"] = volumes.to_json()
     if market.priority is not None:
         document["priority"] = [list(x) if isinstance(x, tuple) else x for x in market.priority]
     return document

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from workbench.choices import Number
 from workbench.errors import InputError
 from workbench.files import arrays, json_tables
 from workbench.files.atomic import PathLike
@@ -34,19 +35,19 @@ def read_market(
     path: PathLike | Any,
     *,
     budgets: Any = None,
-    budget: Any = None,
+    budget: Number | None = None,
     volumes: Any = None,
     columns: Any = None,
-    repeated: str | None = None,
-    decimal: str | None = None,
+    repeated: Literal["max", "last", "sum"] | None = None,
+    decimal: Literal["point", "comma"] | None = None,
     header: bool | None = None,
     encoding: str | None = None,
-    layout: str | None = None,
+    layout: Literal["bids", "matrix", "transposed"] | None = None,
     where: Any = None,
     sheet: str | int | None = None,
     skip_incomplete: bool | None = False,
-    totals: str | None = None,
-    bid_scale: Any = None,
+    totals: Literal["drop", "keep"] | None = None,
+    bid_scale: Number | None = None,
 ) -> Market:
     """Reads a market from a path, from standard input (`-`) or from a DataFrame.
 
@@ -55,6 +56,7 @@ def read_market(
     options as on the command line: `--skip-incomplete` is `skip_incomplete=True`.
 
     Args:
+        path: the file, `-`, or the DataFrame.
         budgets: a file of budgets, or the budgets themselves. They replace any in the market file.
         budget: one budget for every buyer.
         volumes: a table of counts, a log with one good a line, or the volumes themselves.
@@ -71,8 +73,16 @@ def read_market(
         totals: `drop` or `keep` the rows and columns that look like totals or averages.
         bid_scale: multiplies every bid, to bring it into the budgets' unit.
 
+    Returns:
+        The market.
+
     Raises:
         InputError: the file is not valid, or can be read in two ways. The message has the way through.
+
+    Example:
+        >>> _ = Path("bids.csv").write_text("buyer,socks,tents\\nA,2,7\\nB,1,6")
+        >>> wb.read_market("bids.csv", budget=4).goods
+        ('socks', 'tents')
     """
     if budget is not None and budgets is not None:
         raise InputError("give --budget or --budgets, not both")

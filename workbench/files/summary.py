@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from workbench.market.market import Market, book_of, names_at
+from workbench.market.market import Market, book_of, names_at, stored
 from workbench.market.numbers import shown
 from workbench.market.tables.table import some
 from workbench.numerics.arrays import Floats
@@ -20,7 +20,7 @@ def summary(market: Market) -> list[str]:
     position = int(np.argmax(book.bidders == book.bidders.min()))
     good = int(np.searchsorted(book.starts, position, "right")) - 1
     (buyer_name,), (good_name,) = names_at(market, [int(book.bidders[position])], [good])
-    bids = market._bids.floats
+    bids = stored(market).bids.floats
     example = f"{shown(buyer_name)} bids {bids[position]:.10g} on {shown(good_name)}"
     return [*lines, f"{example}; bids {_span(bids)}; {budgets}"]
 

@@ -13,7 +13,7 @@ import numpy as np
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, replacing
 from workbench.files.document import document_settings, to_document, to_json_text
-from workbench.market.market import Market, book_of
+from workbench.market.market import Market, book_of, stored
 from workbench.market.numbers import Numbers
 
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".parquet", ".npz")
@@ -31,7 +31,21 @@ def check_market_path(path: PathLike) -> str:
 
 
 def write_market(market: Market, path: PathLike) -> None:
-    """Saves a market, whole or not at all, in the format that the file name ends in."""
+    """Saves a market, whole or not at all, in the format that the file name ends in.
+
+    Args:
+        market: the market.
+        path: ends in .json, .csv, .tsv, .xlsx, .parquet or .npz.
+
+    Raises:
+        InputError: the ending is another, or the file cannot be written.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.write_market(market, "market.csv")
+        >>> wb.read_market("market.csv") == market
+        True
+    """
     if not isinstance(market, Market):
         raise InputError("write_market takes the market first, then the path")
     suffix = check_market_path(path)
@@ -61,7 +75,9 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
     edge = (book.goods == 0) | (book.bidders == 0)
     source[np.where(book.goods == 0, book.bidders, n - 1 + book.goods)[edge]] = np.flatnonzero(edge)
     rows, columns = np.concatenate([rows, book.bidders[~edge]]), np.concatenate([columns, book.goods[~edge]])
-    bids = market._bids.then(Numbers(np.zeros(1))).take(np.concatenate([source, np.flatnonzero(~edge)]))
+    bids = (
+        stored(market).bids.then(Numbers(np.zeros(1))).take(np.concatenate([source, np.flatnonzero(~edge)]))
+    )
 
     def cells(values: Numbers, where: Any = None) -> Any:
         array = pa.array(list(map(str, values.to_json()))) if values.exceptions else pa.array(values.floats)
@@ -77,10 +93,10 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
         "buyer": pa.array(names[0]).take(rows),
         "good": pa.array(names[1]).take(columns),
         "bid": cells(bids),
-        "budget": cells(market._budgets, np.where(position < n, rows, -1)),
+        "budget": cells(stored(market).budgets, np.where(position < n, rows, -1)),
     }
-    if market._volumes is not None:
-        table["volume"] = cells(market._volumes, np.where(position < n + m - 1, columns, -1))
+    if (volumes := stored(market).volumes) is not None:
+        table["volume"] = cells(volumes, np.where(position < n + m - 1, columns, -1))
     return pa.table(table), {"version": 1, **settings}
 
 

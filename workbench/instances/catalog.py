@@ -26,6 +26,20 @@ EXAMPLES = tuple(_EXAMPLES)
 
 
 def example(name: str) -> Market:
-    """A market of the catalog. `EXAMPLES` has the names."""
+    """A market of the catalog. `EXAMPLES` has the names.
+
+    Args:
+        name: one of `EXAMPLES`.
+
+    Returns:
+        The market.
+
+    Raises:
+        InputError: no example has this name.
+
+    Example:
+        >>> wb.example("continuum")
+        Market(2 buyers, 2 goods, 4 bids)
+    """
     choose("the example", name, EXAMPLES)
     return _EXAMPLES[name]()

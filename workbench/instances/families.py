@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.choices import Number
 from workbench.errors import InputError
 from workbench.instances.building import market_from
 from workbench.instances.sat import reduce_sat
@@ -80,19 +81,19 @@ def _first_price_poa(size: int = 2) -> Market:
     return market_from(goods, {str(i): 1 if i <= m else "inf" for i in range(1, m + 2)})
 
 
-def _second_price_poa(size: int = 2, epsilon: Any = 0.01) -> Market:
+def _second_price_poa(size: int = 2, epsilon: Number = 0.01) -> Market:
     m = whole_number("size", size, 1, 10**6)
     budgets: dict[str, Any] = {str(i): "inf" for i in range(1, m + 1)}
     goods = {str(j): {str(j): 1, str(m + 1): m} for j in range(1, m + 1)}
     return market_from(goods, budgets | {str(m + 1): m + positive_number("epsilon", epsilon)})
 
 
-def _throttling_over_pacing(epsilon: Any = 0.01) -> Market:
+def _throttling_over_pacing(epsilon: Number = 0.01) -> Market:
     eps = positive_number("epsilon", epsilon, 1)
     return Market([[1 / eps], [1 - eps]], [1, "inf"])
 
 
-def _pacing_over_throttling(epsilon: Any = 0.01) -> Market:
+def _pacing_over_throttling(epsilon: Number = 0.01) -> Market:
     eps = positive_number("epsilon", epsilon, 1)
     return Market([[1 + eps, 1], [1, 0]], [1 - eps, "inf"])
 
@@ -107,7 +108,7 @@ def random_graph(nodes: int, seed: int) -> list[tuple[int, int]]:
     return edges
 
 
-def _threshold(size: int = 20, epsilon: Any = 0.1, seed: int = 0) -> Market:
+def _threshold(size: int = 20, epsilon: Number = 0.1, seed: int = 0) -> Market:
     return reduce_threshold(random_graph(size, seed), epsilon).market
 
 
@@ -143,6 +144,20 @@ def generate(family: str, **settings: Any) -> Market:
     `lognormal`, `uniform` and `ties` take `buyers`, `goods`, `bids_per_good`, `seed` and `budget_scale`,
     which is about the sum of the budgets over the sum of the top bids. `threshold` and `sat` reduce a
     random graph or formula of a `size`. The others are the paper's, with a `size` (its m) or an `epsilon`.
+
+    Args:
+        family: its name.
+        settings: as listed above.
+
+    Returns:
+        The market.
+
+    Raises:
+        InputError: the family or a setting is not known, or a value is out of range.
+
+    Example:
+        >>> wb.generate("lognormal", buyers=4, goods=6, bids_per_good=2, seed=1)
+        Market(4 buyers, 6 goods, 12 bids)
     """
     known = family_settings(family)
     for name in settings.keys() - set(known):

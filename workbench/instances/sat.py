@@ -20,7 +20,13 @@ from workbench.market.numbers import shown
 
 @dataclass(frozen=True)
 class Assignment:
-    """`values[k]` is variable k + 1. `unsatisfied` has the numbers, from 1, of the clauses that fail."""
+    """`values[k]` is variable k + 1. `unsatisfied` has the numbers, from 1, of the clauses that fail.
+
+    Example:
+        >>> reduction = wb.reduce_sat([[1], [-1, 2]])
+        >>> reduction.decode(reduction.encode([True, False]))
+        Assignment(values=(True, False), unsatisfied=(2,))
+    """
 
     values: tuple[bool, ...]
     unsatisfied: tuple[int, ...]
@@ -35,6 +41,13 @@ class SatReduction:
     """Some equilibrium of `market` reaches `target_revenue` exactly if the formula is satisfiable.
 
     A clause of k literals that is not satisfied costs 2⁻ᵏ of revenue.
+
+    Attributes:
+        clauses: the formula, as tuples of literals.
+
+    Example:
+        >>> wb.reduce_sat([[1, -2]]).encode([True, True])[:2]
+        [Fraction(1, 1), Fraction(1, 2)]
     """
 
     market: Market
@@ -62,7 +75,22 @@ class SatReduction:
 
 
 def reduce_sat(formula: PathLike | Iterable[Iterable[int]], variables: int | None = None) -> SatReduction:
-    """From a DIMACS file, or from clauses such as `[[1, -2, 3], [2, 3, -4]]`."""
+    """From a DIMACS file, or from clauses such as `[[1, -2, 3], [2, 3, -4]]`.
+
+    Args:
+        formula: the file, or the clauses.
+        variables: their number, if it is more than the clauses show.
+
+    Returns:
+        The market whose best second-price revenue tells whether the formula is satisfiable.
+
+    Raises:
+        InputError: the formula is not valid.
+
+    Example:
+        >>> wb.reduce_sat([[1, -2, 3]]).target_revenue
+        Fraction(17, 2)
+    """
     if isinstance(formula, str | os.PathLike):
         formula, stated = read_dimacs(formula)
         variables = variables or stated

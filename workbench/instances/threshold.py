@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.rule import SECOND_PRICE
+from workbench.choices import Number
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike
 from workbench.instances.building import market_from, parameters_of
@@ -23,7 +25,16 @@ from workbench.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class ThresholdProfile:
-    """A strategy for each node, and the nodes at which it is no ε-approximate equilibrium. Exact."""
+    """A strategy for each node, and the nodes at which it is no ε-approximate equilibrium. Exact.
+
+    Attributes:
+        strategies: from 0 to 1, by node.
+        failing: those nodes; `valid` if there are none.
+
+    Example:
+        >>> wb.reduce_threshold([("a", "b")]).decode([1, 1, 1, 1]).failing
+        ('a', 'b')
+    """
 
     strategies: dict[str, Fraction]
     failing: tuple[str, ...]
@@ -35,7 +46,15 @@ class ThresholdProfile:
 
 @dataclass(frozen=True)
 class ThresholdReduction:
-    """Each `delta`-approximate second-price equilibrium of `market` solves the game to `epsilon`."""
+    """Each `delta`-approximate second-price equilibrium of `market` solves the game to `epsilon`.
+
+    Attributes:
+        nodes, edges: the game's graph.
+
+    Example:
+        >>> wb.reduce_threshold([("a", "b")], epsilon=1).delta
+        Fraction(1, 4)
+    """
 
     market: Market
     nodes: tuple[str, ...]
@@ -63,8 +82,26 @@ class ThresholdReduction:
         )
 
 
-def reduce_threshold(graph: PathLike | Iterable[tuple[Any, Any]], epsilon: Any = 0.1) -> ThresholdReduction:
-    """From a file with one directed edge a line, or from pairs of nodes."""
+def reduce_threshold(
+    graph: PathLike | Iterable[tuple[Any, Any]], epsilon: Number = 0.1
+) -> ThresholdReduction:
+    """From a file with one directed edge a line, or from pairs of nodes.
+
+    Args:
+        graph: the file, or the pairs.
+        epsilon: the accuracy to which the game is to be solved.
+
+    Returns:
+        The market whose approximate second-price equilibria solve the game.
+
+    Raises:
+        InputError: the graph or epsilon is not valid.
+
+    Example:
+        >>> reduction = wb.reduce_threshold([("a", "b"), ("b", "a")])
+        >>> reduction.decode(wb.solve(reduction.market, "second")).valid
+        True
+    """
     pairs, alone = (
         read_edges(graph)
         if isinstance(graph, str | os.PathLike)
@@ -104,6 +141,13 @@ class BrouwerMap:
 
     A point that it moves by at most `tolerance` is a δ-approximate second-price equilibrium. It has the
     Lipschitz constant `lipschitz` in the maximum norm.
+
+    Attributes:
+        market, delta: what the map was made for.
+
+    Example:
+        >>> wb.brouwer_map(wb.example("continuum"), 0.2)([1, 1]).tolist()
+        [0.45, 0.45]
     """
 
     market: Market
@@ -115,13 +159,28 @@ class BrouwerMap:
         from workbench.auctions.floats import costs
 
         book = book_of(self.market)
-        cost = costs(book, np.array(parameters_of(theta, self.market), float), True)
+        cost = costs(book, np.array(parameters_of(theta, self.market), float), SECOND_PRICE)
         target = (1 - self.delta / 2) * book.budgets
         return np.divide(target, cost, out=np.ones(len(cost)), where=cost > target)
 
 
-def brouwer_map(market: Market, delta: Any) -> BrouwerMap:
-    """The map that places approximate second-price equilibria in PPAD."""
+def brouwer_map(market: Market, delta: Number) -> BrouwerMap:
+    """The map that places approximate second-price equilibria in PPAD.
+
+    Args:
+        market: the market.
+        delta: the accuracy, below 1/2.
+
+    Returns:
+        The map, with its tolerance and Lipschitz constant.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> round(wb.brouwer_map(wb.example("continuum"), 0.2).lipschitz, 3)
+        6.667
+    """
     require_market(market)
     book, step = book_of(market), float(read_delta(delta, below=Fraction(1, 2)))
     # No value of the map is below `least`, so an absolute error of δ/2 times that is a relative one of δ/2.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
@@ -9,15 +10,13 @@ from workbench.errors import InputError
 from workbench.market.market import Market
 from workbench.market.numbers import shown, to_exact
 
-AUCTIONS = ("first", "second")
 
-
-def choose(option: str, value: Any, choices: Any) -> None:
+def choose(option: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{option} must be one of {', '.join(choices)}, not {shown(value)}")
 
 
-def require_market(market: Any) -> None:
+def require_market(market: object) -> None:
     if not isinstance(market, Market):
         raise InputError(f"expected a Market, not a {type(market).__name__}; see Market and read_market")
 

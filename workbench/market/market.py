@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.display.table import Displayed
+from workbench.display.displayed import Displayed
+from workbench.display.table import Columns, Table, exact_cell, first_rows
 from workbench.errors import InputError
 from workbench.market.book import Book
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
@@ -56,6 +57,13 @@ class Market(Displayed):
         volumes: how often each good is sold. They scale its bids.
         priority: buyers (names, or indices from 0) in the order in which they win ties, or one such
             list for each good. By default the earlier buyer wins.
+
+    Raises:
+        InputError: a number, a name or a shape is not valid.
+
+    Example:
+        >>> wb.Market([[2, 0.1], [1, "1/3"]], budgets=[2, "inf"]).bids[0]
+        [Fraction(2, 1), Fraction(1, 10)]
     """
 
     def __init__(
@@ -209,8 +217,49 @@ class Market(Displayed):
     def __repr__(self) -> str:
         return f"Market({self.n_buyers} buyers, {self.n_goods} goods, {self.n_bids} bids)"
 
+    def _table(self, limit: int | None) -> Table:
+        shown = self.n_goods if limit is None else min(self.n_goods, limit // 2)
+        count, book = min(self.n_buyers, limit or self.n_buyers), book_of(self)
+        cells = [["0"] * shown for _ in range(count)]
+        for bid in np.flatnonzero(book.bidders[: book.starts[shown]] < count).tolist():
+            cells[book.bidders[bid]][np.searchsorted(book.starts, bid, "right") - 1] = exact_cell(
+                self._bids[bid]
+            )
+        more = ["..."] * (shown < self.n_goods)
+        rows = first_rows(
+            self.n_buyers, lambda i: [self.buyers[i], *cells[i], *more, exact_cell(self._budgets[i])], limit
+        )
+        if self._volumes is not None:
+            rows.append(["volume", *(exact_cell(self._volumes[j]) for j in range(shown)), *more, ""])
+        notes = ["Ties follow the market's own priority."] * (self.priority is not None)
+        headings = ["buyer", *self.goods[:shown], *more, "budget"]
+        return Table(size_in_words(self), headings, "l" + "r" * (len(headings) - 1), rows, notes)
+
+    def _columns(self) -> Columns:
+        book = book_of(self)
+        columns = {
+            "buyer": np.array(self.buyers, object)[book.bidders],
+            "good": np.array(self.goods, object)[book.goods],
+        }
+        columns |= {"bid": self._bids.floats.copy(), "budget": book.budgets[book.bidders]}
+        return columns | ({} if self._volumes is None else {"volume": self._volumes.floats[book.goods]})
+
 
 # The package's own access to a market's storage. These are functions, so that the class stays small.
+
+
+class Stored(NamedTuple):
+    """The bids are in the book's order, before volumes. None stands for the default."""
+
+    bids: Numbers
+    budgets: Numbers
+    volumes: Numbers | None
+    buyer_names: tuple[str, ...] | None
+    good_names: tuple[str, ...] | None
+
+
+def stored(market: Market) -> Stored:
+    return Stored(market._bids, market._budgets, market._volumes, market._buyer_names, market._good_names)
 
 
 def book_of(market: Market) -> Book:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def iterate(
 
 
 @fast_kernel
-def _gap_norm(u: Any, excess: Any) -> float:
+def _gap_norm(u: Floats, excess: Floats) -> float:
     total = 0.0
     for i in range(len(u)):
         total += (u[i] + excess[i]) ** 2
@@ -59,13 +58,13 @@ def _gap_norm(u: Any, excess: Any) -> float:
 
 @fast_kernel
 def _advance(
-    u: Any,
-    excess: Any,
+    u: Floats,
+    excess: Floats,
     damping: float,
     norm: float,
-    last: Any,
-    history: Any,
-    gram: Any,
+    last: Floats,
+    history: Floats,
+    gram: Floats,
     stored: int,
     snap: bool,
 ) -> None:

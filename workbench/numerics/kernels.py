@@ -13,6 +13,7 @@ import numba
 from numba.core import event
 
 from workbench.clock import excuse
+from workbench.numerics.arrays import Floats
 
 
 class _CompileTimer(event.Listener):
@@ -31,7 +32,7 @@ class _CompileTimer(event.Listener):
 event.register("numba:compile", _CompileTimer())
 
 
-def kernel(function: Callable[..., Any], fastmath: Any = False) -> Any:
+def kernel(function: Callable[..., Any], fastmath: set[str] | bool = False) -> Any:
     """No fast-math by default: the rigorous bounds rely on IEEE rounding."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
@@ -50,6 +51,11 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, {"contract", "reassoc"})
 
 
+def inlined(function: Callable[..., Any]) -> Any:
+    """Part of each kernel that calls it, and so rounded by that kernel's rules."""
+    return numba.njit(inline="always")(function)
+
+
 def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
@@ -62,3 +68,17 @@ def thread_pool() -> ThreadPoolExecutor:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=thread_pool.cache_clear)
+
+
+@kernel
+def pivot_on(table: Floats, row: int, column: int) -> None:
+    """Exchanges a basic and a nonbasic variable of a dense table, in place."""
+    pivot, table[row, column] = table[row, column], 1.0
+    for k in range(table.shape[1]):
+        table[row, k] /= pivot
+    for other in range(len(table)):
+        factor = table[other, column]
+        if other != row and factor != 0:
+            table[other, column] = 0.0
+            for k in range(table.shape[1]):
+                table[other, k] -= factor * table[row, k]

@@ -43,13 +43,44 @@ class WelfareProgram:
 
 
 def pacing_program(market: Market) -> PacingProgram:
-    """The convex program whose solution is the first-price pacing equilibrium."""
+    """The convex program whose solution is the first-price pacing equilibrium.
+
+    Args:
+        market: the market.
+
+    Returns:
+        The cvxpy `problem`, with its `multipliers` and `prices`. Its objective is in multiples of `unit`.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.pacing_program(market).problem.is_dcp()
+        True
+    """
     book = _with_bids(market)
     return build_pacing(book, np.minimum(1.0, spending_caps(book) / book.by_buyer(book.amounts).clip(1e-300)))
 
 
 def welfare_program(market: Market) -> WelfareProgram:
-    """The linear program of optimal liquid welfare."""
+    """The linear program of optimal liquid welfare.
+
+    Args:
+        market: the market.
+
+    Returns:
+        The cvxpy `problem`, with its `allocation` and `welfare`. Its objective is in multiples of `unit`.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> program = wb.welfare_program(market)
+        >>> round(float(program.problem.solve("HIGHS") * program.unit), 9)
+        3.0
+    """
     return build_welfare(_with_bids(market))
 
 

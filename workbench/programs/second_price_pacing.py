@@ -8,11 +8,12 @@ bids that cannot matter, and shrink every big-M constant.
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from workbench.auctions.pacing import best_rival
+from workbench.choices import ObjectiveName
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
@@ -20,12 +21,29 @@ from workbench.numerics.arrays import Floats, Mask
 from workbench.programs.objectives import Objective
 from workbench.programs.pacing_bounds import multiplier_bounds, pacing_value_range
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
-def second_price_pacing_model(market: Market, objective: str = "max-revenue") -> Any:
+
+def second_price_pacing_model(market: Market, objective: ObjectiveName = "max-revenue") -> ConcreteModel:
     """A Pyomo model whose feasible points are the second-price pacing equilibria.
 
     `alpha[i]`, `paced[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue` and
     `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`.
+
+    Args:
+        market: the market.
+        objective: `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
+
+    Returns:
+        The model, not yet solved.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> len(wb.second_price_pacing_model(wb.example("pacing-multiplicity")).alpha)
+        3
     """
     require_market(market)
     book = book_of(market)
@@ -36,7 +54,7 @@ def second_price_pacing_model(market: Market, objective: str = "max-revenue") ->
 
 def build_second_price_pacing(
     book: Book, low: Floats, high: Floats, objective: Objective, complete: bool = False
-) -> Any:
+) -> ConcreteModel:
     import pyomo.environ as pyo
 
     model = pyo.ConcreteModel("second-price pacing")
@@ -123,7 +141,7 @@ def build_second_price_pacing(
     return model
 
 
-def start_from(model: Any, book: Book, multipliers: Floats, shares: Floats) -> None:
+def start_from(model: ConcreteModel, book: Book, multipliers: Floats, shares: Floats) -> None:
     """Sets the binaries to those of a known equilibrium."""
     paced = multipliers[book.bidders] * book.amounts
     order = np.lexsort((-paced, -shares, book.goods))
@@ -140,7 +158,7 @@ def start_from(model: Any, book: Book, multipliers: Floats, shares: Floats) -> N
             variable.set_value(int(values[index]), skip_validation=True)
 
 
-def read_solution(model: Any, book: Book) -> tuple[Floats, Mask, Mask, Floats]:
+def read_solution(model: ConcreteModel, book: Book) -> tuple[Floats, Mask, Mask, Floats]:
     """The multipliers, the bids that lead, the buyers whose budgets bind, and each bid's payment."""
     leading = np.zeros(book.n_bids, bool)
     leading[[k for k, variable in model.leads.items() if (variable.value or 0) > 0.5]] = True

@@ -1,28 +1,51 @@
 """Second-price throttling equilibria as a Pyomo model.
 
-Each bid has its own variables g and r (see `payments.floats`), so that every constraint is bilinear.
+Each bid has its own variables g and r (see `auctions.floats`), so that every constraint is bilinear.
 Global solvers close far larger markets in this form than with the products written out.
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from workbench.auctions import generic
+from workbench.auctions.rule import SECOND_PRICE
+from workbench.choices import ObjectiveName
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
 from workbench.numerics.arrays import Floats
 from workbench.programs.objectives import Objective
 
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
-def throttling_model(market: Market, objective: str = "max-revenue") -> Any:
+
+def throttling_model(market: Market, objective: ObjectiveName = "max-revenue") -> ConcreteModel:
     """A Pyomo model whose feasible points are the second-price throttling equilibria.
 
     `theta[i]`, `throttled[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue` and
     `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`.
+
+    Args:
+        market: the market.
+        objective: `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
+
+    Returns:
+        The model, not yet solved.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> len(wb.throttling_model(market, "min-revenue").theta)
+        3
     """
     require_market(market)
     ones = np.ones(market.n_buyers)
@@ -46,7 +69,7 @@ def _constant(value: float) -> _Term:
     return _Term(value, value, value)
 
 
-def _name(model: Any, term: _Term) -> _Term:
+def _name(model: ConcreteModel, term: _Term) -> _Term:
     """Gives a term its own variable."""
     if term.low == term.high:
         return term
@@ -56,35 +79,37 @@ def _name(model: Any, term: _Term) -> _Term:
     return _Term(variable, term.low, term.high)
 
 
-def _walk(model: Any, book: Book, theta: list[_Term]) -> tuple[list[_Term], list[_Term]]:
-    """Each buyer's second-price and first-price cost, in money."""
+def _named(
+    model: ConcreteModel, walk: Callable[..., list[Any]], theta: list[Any], *corners: list[float]
+) -> list[_Term]:
+    """A walk with a variable for each step. At the two corners it gives their lower and upper bounds."""
+    low, high = map(walk, corners)
+    steps = walk(theta, named=lambda k, x: _name(model, _Term(x, min(low[k], high[k]), high[k])).expression)
+    return list(map(_Term, steps, map(min, low, high), high))
+
+
+def _walk(model: ConcreteModel, book: Book, theta: list[_Term]) -> tuple[list[_Term], list[_Term]]:
+    """Each buyer's cost and value won at θ = 1, in money."""
     cost, value = [_constant(0.0)] * book.n_buyers, [_constant(0.0)] * book.n_buyers
+    free, low, high = [t.expression for t in theta], [t.low for t in theta], [t.high for t in theta]
     for good in range(book.n_goods):
         span = slice(book.starts[good], book.starts[good + 1])
         bids = list(zip(book.bidders[span].tolist(), book.amounts[span].tolist(), strict=True))
         sure = [rank for rank, (buyer, _) in enumerate(bids) if theta[buyer].low == 1]
         if len(sure) > 1:  # nothing below the second certain bid matters
             bids = bids[: sure[1] + 1]
-        prices = [_constant(0.0)]  # as fractions of the top bid
-        for buyer, amount in reversed(bids[1:]):
-            t, r, b = theta[buyer], prices[-1], amount / bids[0][1]
-            low, high = t.low * b + (1 - t.low) * r.low, t.high * b + (1 - t.high) * r.high
-            step = t.expression * b + (1 - t.expression) * r.expression
-            prices.append(_name(model, _Term(step, min(low, high), high)))
-        g = _constant(1.0)
-        for (buyer, amount), r in zip(bids, reversed(prices), strict=False):
-            if g.high == 0:
-                break
-            g, t = _name(model, g), theta[buyer]
+        scaled = [(buyer, amount / bids[0][1]) for buyer, amount in bids]  # as fractions of the top bid
+        prices = _named(model, partial(generic.prices, scaled, rule=SECOND_PRICE), free, low, high)
+        reaches = _named(model, partial(generic.reaches, bids), free, high, low)
+        for (buyer, amount), g, r in zip(bids, reaches, prices, strict=True):
             cost[buyer] += _constant(bids[0][1]) * g * r
             value[buyer] += _constant(amount) * g
-            g = g * _Term(1 - t.expression, 1 - t.high, 1 - t.low)
     return cost, value
 
 
 def build_throttling(
     book: Book, low: Floats, high: Floats, objective: Objective, complete: bool = False
-) -> Any:
+) -> ConcreteModel:
     """The equilibria inside a box. Unless `complete`, only the objective's own quantity is modelled."""
     import pyomo.environ as pyo
 
@@ -116,7 +141,7 @@ def build_throttling(
     return model
 
 
-def _spend(model: Any, buyer: int, theta: _Term, cost: _Term, budget: float) -> Any:
+def _spend(model: ConcreteModel, buyer: int, theta: _Term, cost: _Term, budget: float) -> Any:
     """States that θ = 1 or the budget binds, and returns the buyer's spend."""
     throttled = model.throttled[buyer]
     if theta.low == 1 or cost.high <= budget:
@@ -139,7 +164,7 @@ def _spend(model: Any, buyer: int, theta: _Term, cost: _Term, budget: float) -> 
     return budget * used
 
 
-def _capped(model: Any, buyer: int, value: _Term, budget: float) -> Any:
+def _capped(model: ConcreteModel, buyer: int, value: _Term, budget: float) -> Any:
     """min(B, value at θ = 1), which at an equilibrium is the buyer's liquid welfare."""
     if value.high <= budget:
         return value.expression
@@ -154,7 +179,7 @@ def _capped(model: Any, buyer: int, value: _Term, budget: float) -> Any:
     return budget * filled
 
 
-def require_value(model: Any, objective: Objective, value: float) -> None:
+def require_value(model: ConcreteModel, objective: Objective, value: float) -> None:
     """Tells the solver that an equilibrium with this value is known, with room for its tolerances."""
     if model.objective.polynomial_degree() != 0:
         model.conditions.add(

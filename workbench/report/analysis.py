@@ -8,13 +8,14 @@ from types import MappingProxyType
 from typing import Any
 
 from workbench.clock import Clock, progress
-from workbench.display.table import Displayed
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.display.displayed import Displayed
+from workbench.display.table import Columns, Table, from_rows, number
+from workbench.equilibria.results import ILL_CONDITIONED, Equilibrium, OptimalWelfare, evidence
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.arguments import require_market
-from workbench.market.market import Market
+from workbench.market.market import Market, size_in_words
 from workbench.report.idle import Thinned
 
 ROWS = {
@@ -29,7 +30,21 @@ _PARTS = ("optimal_welfare", *ROWS)
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Displayed):
-    """A part that was not reached is None, and `unfinished` says why."""
+    """A part that was not reached is None, and `unfinished` says why.
+
+    Attributes:
+        market: the market.
+        optimal_welfare: the best allocation.
+        first_price_throttling, first_price_pacing: the equilibria in first price.
+        second_price_max_revenue, second_price_min_welfare: two extremes of second-price throttling.
+        second_price_pacing: one equilibrium.
+        unfinished: the reason for each part that is None, by its name.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.analyze(market).finished
+        True
+    """
 
     market: Market
     optimal_welfare: OptimalWelfare | None
@@ -82,11 +97,73 @@ class Analysis(Displayed):
             "unfinished": dict(self.unfinished),
         }
 
+    def _table(self, limit: int | None) -> Table:
+        rows, rough = [], False
+        for name, label in ROWS.items():
+            if (row := getattr(self, name)) is None:
+                rows.append([label, "–", "–", "–", "–", "not reached"])
+                continue
+            loss, rough = self._loss(row), rough or row.approximate
+            held = f"{(row.parameters < 1).sum()}"
+            rows.append(
+                [
+                    label,
+                    number(row.revenue),
+                    number(row.liquid_welfare),
+                    "–" if loss is None else f"{loss:.4f}",
+                    held,
+                    evidence(row),
+                ]
+            )
+        best = self.optimal_welfare
+        gap = (
+            "not reached"
+            if best is None
+            else f"floats, dual gap {(best.bound - best.value) / (best.bound or 1):.0e}"
+        )
+        rows.append(["optimal allocation", "", number(best.value if best else None), "", "", gap])
+        anarchy, worst = self.price_of_anarchy, self.second_price_min_welfare
+        at_least = "at least " if worst and worst.optimality == "bounded" else ""
+        at_least = "perhaps " if at_least and worst and worst.approximate else at_least
+        notes = [
+            f"Price of anarchy of throttling: {number(anarchy['first_price'])} in first price, "
+            f"{at_least}{number(anarchy['second_price'])} in second price.",
+            "loss: optimal welfare over this row's. held: buyers who are throttled or paced.",
+            *[ILL_CONDITIONED] * rough,
+            *(f"{ROWS.get(name, 'optimal welfare')}: {reason}." for name, reason in self.unfinished.items()),
+        ]
+        headings = ["equilibrium", "revenue", "liquid welfare", "loss", "held", "evidence"]
+        return Table(size_in_words(self.market), headings, "lrrrrl", rows, notes)
+
+    def _columns(self) -> Columns:
+        def row(name: str, found: Equilibrium) -> Columns:
+            values = {
+                key: getattr(found, key)
+                for key in ("revenue", "liquid_welfare", "residual", "bound", "optimality", "approximate")
+            }
+            best = self.optimal_welfare.value if self.optimal_welfare else None
+            return {"equilibrium": name, **values, "optimal_welfare": best, "loss": self._loss(found)}
+
+        return from_rows(row(name, found) for name in ROWS if (found := getattr(self, name)))
+
 
 def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
     """Revenue, liquid welfare and price of anarchy under throttling and pacing, in both auctions.
 
-    The time limit is for the whole analysis. Without one, the second-price searches share 60 seconds.
+    Args:
+        market: the market.
+        time_limit: seconds for the whole analysis. Without one, the second-price searches share 60.
+
+    Returns:
+        A result for each row. One that is not reached in time is None.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> round(wb.analyze(market).price_of_anarchy["first_price"], 6)
+        1.0
     """
     require_market(market)
     clock = Clock(time_limit)

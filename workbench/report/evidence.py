@@ -10,11 +10,12 @@ from workbench.certificates.certificate import Certificate
 from workbench.certificates.claims import Dossier
 from workbench.certificates.proving import Strength
 from workbench.certificates.standalone import FILE_NAME, write_checker
+from workbench.choices import Ratio
 from workbench.clock import Clock, progress
 from workbench.errors import UndecidedError
 from workbench.report.analysis import ROWS, Analysis
 
-_CLAIMS = {
+_CLAIMS: dict[Ratio, tuple[str, str]] = {
     "first-price-poa": ("first_price_throttling", "optimal_welfare"),
     "second-price-poa": ("second_price_min_welfare", "optimal_welfare"),
     "pacing-over-throttling": ("first_price_throttling", "first_price_pacing"),

@@ -5,18 +5,32 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from workbench.display.displayed import columns_of
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, replacing, write_text
 from workbench.files.safe_csv import write_rows
 from workbench.market.market import Market
-from workbench.report.frames import columns_of
 from workbench.report.latex import to_latex
 
 MODEL_SUFFIXES = (".lp", ".mps", ".nl", ".gms", ".bar")
 
 
 def export(subject: Any, path: PathLike) -> None:
-    """Writes a market or a result as .tex or .csv, or a Pyomo model as .lp, .mps, .nl, .gms or .bar."""
+    """Writes a market or a result as .tex or .csv, or a Pyomo model as .lp, .mps, .nl, .gms or .bar.
+
+    Args:
+        subject: the market, result or model.
+        path: the file, whose ending picks the format.
+
+    Raises:
+        InputError: the format does not suit the subject, or the file cannot be written.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.export(wb.solve(market), "result.csv")
+        >>> Path("result.csv").read_text().splitlines()[0]
+        'buyer,parameter,spend,budget'
+    """
     suffix = Path(path).suffix.lower()
     if hasattr(subject, "component_objects"):
         if suffix not in MODEL_SUFFIXES:

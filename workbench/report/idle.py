@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from workbench.auctions.pacing import Pacing
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
-from workbench.equilibria.throttling.extremes.contest import Tree
+from workbench.equilibria.results import (
+    Equilibrium,
+    OptimalWelfare,
+    with_workings,
+    workings_of,
+)
 from workbench.market.market import Market, active_part
 from workbench.numerics.arrays import Indices
 
@@ -38,20 +41,17 @@ class Thinned:
         if isinstance(result, OptimalWelfare):
             return replace(result, market=self.whole, duals=self._spread(result.duals, 1.0))
         parameters, spend = self._spread(result.parameters, 1.0), self._spread(result.spend, 0.0)
-        proof = self._restored_proof(result._proof)
-        known = {"_proof": proof, "_is_anchored": not result.approximate}
-        return replace(result, market=self.whole, parameters=parameters, spend=spend, **known)
-
-    def _restored_proof(self, proof: Any) -> Any:
-        if isinstance(proof, Pacing):
-            return replace(proof, multipliers=self._spread(proof.multipliers, Fraction(1)))
-        if isinstance(proof, Tree):
+        exact, tree = workings_of(result).exact, workings_of(result).tree
+        if exact:
+            exact = replace(exact, multipliers=self._spread(exact.multipliers, Fraction(1)))
+        if tree:
             searches = [
                 (replace(part, goods=self.goods[part.goods], buyers=self.buyers[part.buyers]), search)
-                for part, search in proof.searches
+                for part, search in tree.searches
             ]
-            return replace(proof, searches=searches)
-        return None
+            tree = replace(tree, searches=searches)
+        result = with_workings(result, exact=exact, tree=tree, is_anchored=not result.approximate)
+        return replace(result, market=self.whole, parameters=parameters, spend=spend)
 
     def _spread(self, values: Any, idle: Any) -> Any:
         n = self.whole.n_buyers

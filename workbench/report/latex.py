@@ -7,9 +7,10 @@ import unicodedata
 from typing import Any
 
 from workbench.certificates.certificate import Certificate
+from workbench.display.displayed import Displayed, table_of
+from workbench.display.table import Table
 from workbench.display.terminal import printable
 from workbench.market.market import Market
-from workbench.report.tables import Table, table_of
 from workbench.worst_case.search.searching import SearchResult
 
 _ROWS, _LINE = 40, 80  # what fits on a page
@@ -89,8 +90,22 @@ def _tabular(table: Table) -> list[str]:
     return [*title, *body * bool(table.rows), r"\end{center}", *map(escaped, table.notes)]
 
 
-def to_latex(result: Any) -> str:
-    """A market or a result, ready to paste. A certificate comes with its market and all that it proves."""
+def to_latex(result: Displayed) -> str:
+    """A market or a result, ready to paste. A certificate comes with its market and all that it proves.
+
+    Args:
+        result: the market, result or certificate.
+
+    Returns:
+        LaTeX that needs no package.
+
+    Raises:
+        InputError: it has no table.
+
+    Example:
+        >>> "tabular" in wb.to_latex(wb.example("continuum"))
+        True
+    """
     if isinstance(result, SearchResult):
         result = result.certificate or result.market
     parts = [result.market, result] if isinstance(result, Certificate) else [result]

@@ -9,7 +9,10 @@ import sympy
 from sympy import Rational, sqrt
 
 from workbench.auctions import generic
+from workbench.auctions.rule import FIRST_PRICE
+from workbench.certificates.certificate import Certificate
 from workbench.certificates.certifying import certify, certify_candidate, certify_claim
+from workbench.choices import ClaimName
 from workbench.equilibria.throttling.enumeration.listing import enumerate_equilibria
 from workbench.equilibria.throttling.outcome import evaluate
 from workbench.instances.catalog import example
@@ -17,13 +20,15 @@ from workbench.instances.families import generate
 from workbench.reproduction.registry import CERTIFIED, EXACT, LIMIT, SYMBOLIC, Finding, checked, claim, solved
 
 
-def _ratio(family: str, goal: str, **settings: Any) -> tuple[Fraction, Any]:
+def _ratio(family: str, goal: ClaimName, **settings: Any) -> tuple[Fraction, Certificate]:
     certificate = checked(certify_claim(generate(family, **settings), goal, time_limit=LIMIT))
     return Fraction(certificate.bounds[goal.replace("-", "_")][0] or 0), certificate
 
 
 def _spend(goods: Any, theta: list[Any]) -> list[Any]:
-    return [sympy.simplify(t * c) for t, c in zip(theta, generic.costs(goods, theta, False), strict=True)]
+    return [
+        sympy.simplify(t * c) for t, c in zip(theta, generic.costs(goods, theta, FIRST_PRICE), strict=True)
+    ]
 
 
 @claim(CERTIFIED, "θ2 = (7 − √33)/8")

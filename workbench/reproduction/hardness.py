@@ -10,6 +10,7 @@ import numpy as np
 import sympy
 
 from workbench.auctions import generic
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.certificates.certifying import certify
 from workbench.equilibria.throttling.outcome import evaluate
 from workbench.instances.catalog import example
@@ -84,8 +85,8 @@ def threshold_node_with_no_outgoing_edge() -> Finding:
     goods, budgets = _printed_threshold_market(reduction)
     # T(1) and T(2) are at 1, S(2) is anywhere low enough, and S(1) spends her budget.
     theta = [Fraction(1), Fraction(1), Fraction(1), Fraction(1, 5)]
-    theta[2] = budgets[2] / generic.costs(goods, theta, True)[2]
-    spend = [t * cost for t, cost in zip(theta, generic.costs(goods, theta, True), strict=True)]
+    theta[2] = budgets[2] / generic.costs(goods, theta, SECOND_PRICE)[2]
+    spend = [t * cost for t, cost in zip(theta, generic.costs(goods, theta, SECOND_PRICE), strict=True)]
     is_equilibrium = all(s == b or (s < b and t == 1) for t, s, b in zip(theta, spend, budgets, strict=True))
     failing = reduction.decode(theta).failing if is_equilibrium else ()
     return Finding(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.certificates.certificate import Certificate, verify
+from workbench.choices import Auction, Method, ObjectiveName
 from workbench.equilibria.results import Equilibrium
 from workbench.equilibria.solving import solve
 from workbench.equilibria.throttling.outcome import evaluate
@@ -58,9 +59,14 @@ def markets(count: int, depth: int | None = None, most: int = 7) -> Iterator[Mar
         )
 
 
-def solved(market: Market, *kind: str) -> Equilibrium:
+def solved(
+    market: Market,
+    auction: Auction = "first",
+    method: Method = "throttling",
+    objective: ObjectiveName = "any",
+) -> Equilibrium:
     """An equilibrium, with its spend confirmed by the generic payment rule."""
-    result = solve(market, *kind, time_limit=LIMIT)
+    result = solve(market, auction, method, objective, time_limit=LIMIT)
     if result.method == "throttling":
         spend = np.array(evaluate(market, result.parameters, result.auction).spend, float)
         if not np.allclose(spend, result.spend, rtol=1e-9, atol=0):

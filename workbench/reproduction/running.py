@@ -6,23 +6,35 @@ import json
 from dataclasses import asdict, dataclass
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, get_args
 
 from workbench.certificates.standalone import FILE_NAME, write_checker
 from workbench.clock import progress
+from workbench.display.table import Columns, Table, from_rows
 from workbench.equilibria.results import Result
 from workbench.files.atomic import PathLike, write_text
 from workbench.reproduction.registry import CHECKS, Check, Finding
 
-STATUSES = ("confirmed", "corrected", "failed")
+Status = Literal["confirmed", "corrected", "failed"]
+STATUSES = get_args(Status)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`evidence` is `certified`, `symbolic`, `exact` (computed so), or `sampled`, which proves nothing."""
+    """`evidence` is `certified`, `symbolic`, `exact` (computed so), or `sampled`, which proves nothing.
+
+    Attributes:
+        name: a short name that stays the same.
+        status: `confirmed`, `corrected` or `failed`.
+        paper, computed: what the paper says, and what was found.
+
+    Example:
+        >>> wb.Claim("poa", "confirmed", "sampled", paper="at most 2", computed="1.4").status
+        'confirmed'
+    """
 
     name: str
-    status: str
+    status: Status
     evidence: str
     paper: str
     computed: str
@@ -30,6 +42,16 @@ class Claim:
 
 @dataclass(frozen=True, eq=False)
 class Reproduction(Result):
+    """The paper's claims, recomputed.
+
+    Attributes:
+        claims: one for each statement that was recomputed.
+
+    Example:
+        >>> wb.Reproduction((wb.Claim("poa", "failed", "exact", "2", "3"),)).count("failed")
+        1
+    """
+
     claims: tuple[Claim, ...]
 
     def count(self, status: str) -> int:
@@ -42,6 +64,15 @@ class Reproduction(Result):
             **{status: self.count(status) for status in STATUSES},
         }
 
+    def _table(self, limit: int | None) -> Table:
+        rows = [[c.name, c.status, c.evidence, c.paper, c.computed] for c in self.claims]
+        title = ", ".join(f"{self.count(status)} {status}" for status in STATUSES)
+        note = "A sampled claim was tried on random markets: that is evidence, not proof."
+        return Table(title, ["claim", "status", "evidence", "paper", "computed"], "lllll", rows, [note])
+
+    def _columns(self) -> Columns:
+        return from_rows(map(asdict, self.claims))
+
 
 def _finding(check: Check) -> Finding:
     progress("checking %s", check.name)
@@ -52,7 +83,21 @@ def _finding(check: Check) -> Finding:
 
 
 def reproduce(out: PathLike | None = None) -> Reproduction:
-    """Recomputes the paper's claims. `out` gets claims.json, and the certificates with their checker."""
+    """Recomputes the paper's claims.
+
+    Args:
+        out: a folder for claims.json, and the certificates with their checker.
+
+    Returns:
+        Each claim with its status. One that cannot be computed has `failed`.
+
+    Raises:
+        InputError: the folder cannot be written.
+
+    Example:
+        >>> wb.reproduce().count("failed")
+        0
+    """
     modules = [
         import_module(f"{__package__}.{name}").__name__ for name in ("examples", "theorems", "hardness")
     ]
@@ -61,7 +106,7 @@ def reproduce(out: PathLike | None = None) -> Reproduction:
     claims = []
     for check in sorted(CHECKS, key=lambda check: modules.index(check.run.__module__)):
         finding = _finding(check)
-        status = "confirmed" if finding.holds else "corrected" if finding.mended else "failed"
+        status: Status = "confirmed" if finding.holds else "corrected" if finding.mended else "failed"
         claims.append(Claim(check.name, status, check.evidence, check.paper, finding.computed))
         if out is not None and finding.certificate is not None:
             finding.certificate.save(Path(out) / "certificates" / f"{check.name}.json")

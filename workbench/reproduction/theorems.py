@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.rule import FIRST_PRICE
 from workbench.certificates.certifying import certify
+from workbench.choices import AUCTIONS, Auction, Method
 from workbench.clock import Clock
 from workbench.equilibria.solving import solve
 from workbench.equilibria.throttling.outcome import evaluate
 from workbench.equilibria.throttling.squeeze import squeeze
 from workbench.equilibria.welfare import optimal_welfare
 from workbench.instances.families import generate
-from workbench.market.arguments import AUCTIONS
 from workbench.market.market import Market, book_of, ranked_bids
 from workbench.reproduction.registry import EXACT, LIMIT, SAMPLED, Finding, checked, claim, markets, solved
 
@@ -28,14 +29,14 @@ def _points(market: Market, count: int) -> list[list[Fraction]]:
     return [[Fraction(k, 100) for k in row] for row in tenths.tolist()]
 
 
-def _is_affordable(market: Market, theta: Any, auction: str = "first") -> bool:
+def _is_affordable(market: Market, theta: Any, auction: Auction = "first") -> bool:
     return all(
         spend <= budget
         for spend, budget in zip(evaluate(market, theta, auction).spend, market.budgets, strict=True)
     )
 
 
-def _dynamics(market: Market, auction: str, delta: float) -> Any:
+def _dynamics(market: Market, auction: Auction, delta: float) -> Any:
     return solve(market, auction, algorithm="dynamics", delta=delta, time_limit=LIMIT)
 
 
@@ -90,7 +91,7 @@ def first_price_equilibrium_is_maximal() -> Finding:
     above, widths = [], []
     for market in markets(30):
         result = solved(market)
-        widths.append(squeeze(book_of(market), False, Clock(LIMIT)).width)
+        widths.append(squeeze(book_of(market), FIRST_PRICE, Clock(LIMIT)).width)
         above += [
             bool(np.all(np.array(x, float) <= result.parameters + _SLACK))
             for x in _points(market, 30)
@@ -102,7 +103,7 @@ def first_price_equilibrium_is_maximal() -> Finding:
     )
 
 
-def _exists(auction: str, method: str, count: int) -> Finding:
+def _exists(auction: Auction, method: Method, count: int) -> Finding:
     kinds = [
         checked(certify(solved(market, auction, method), time_limit=LIMIT)).kind
         for market in markets(count, most=5)
@@ -149,7 +150,7 @@ def table_first_price_pacing_uniqueness() -> Finding:
     )
 
 
-def _stays_affordable(auction: str, depth: int | None) -> Finding:
+def _stays_affordable(auction: Auction, depth: int | None) -> Finding:
     runs = ((market, _dynamics(market, auction, 0.06).dynamics) for market in markets(12, depth))
     results = [_is_affordable(market, theta, auction) for market, run in runs for theta in run.trajectory]
     return Finding(f"true after {sum(results)} of {len(results)} rounds", all(results))
@@ -213,7 +214,7 @@ def revenue_comparison_theorem() -> Finding:
     )
 
 
-def _anarchy(auction: str) -> Finding:
+def _anarchy(auction: Auction) -> Finding:
     worst = max(
         optimal_welfare(m).bound / solved(m, auction, "throttling", "min-welfare").liquid_welfare
         for m in markets(60)

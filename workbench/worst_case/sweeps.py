@@ -16,9 +16,11 @@ from typing import Any
 
 import numpy as np
 
+from workbench.choices import AUCTIONS, METHODS, OBJECTIVES
 from workbench.clock import Clock, collecting_warnings, progress
+from workbench.display.table import MAX_ROWS, Columns, Table, first_rows, from_rows
 from workbench.equilibria.results import Result
-from workbench.equilibria.solving import METHODS, solve
+from workbench.equilibria.solving import solve
 from workbench.equilibria.welfare import optimal_welfare
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, write_text
@@ -26,10 +28,9 @@ from workbench.files.document import to_document
 from workbench.files.reading import read_market
 from workbench.files.safe_csv import write_rows
 from workbench.instances.families import FAMILIES, family_settings, generate, positive_number
-from workbench.market.arguments import AUCTIONS, choose
+from workbench.market.arguments import choose
 from workbench.market.inputs import as_written
 from workbench.market.market import Market
-from workbench.programs.objectives import OBJECTIVES
 from workbench.worst_case.search.folder import STATE, VERSION, locked, read_state
 from workbench.worst_case.workers import open_workers
 
@@ -50,7 +51,16 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True, eq=False)
 class SweepResult(Result):
-    """One row for each cell, in the order of the grid. Its `status` is `done`, `failed` or `pending`."""
+    """One row for each cell, in the order of the grid. Its `status` is `done`, `failed` or `pending`.
+
+    Attributes:
+        rows: a mapping for each cell, with its settings and results.
+        table: the CSV file that holds them.
+
+    Example:
+        >>> wb.sweep(wb.example("continuum"), out="grid", workers=1).table.name
+        'results.csv'
+    """
 
     rows: tuple[Row, ...]
     table: Path
@@ -62,6 +72,25 @@ class SweepResult(Result):
         """The object that `workbench sweep --json` prints."""
         counts = {status: self.count(status) for status in ("done", "failed", "pending")}
         return {"table": str(self.table), **counts, "rows": list(self.rows)}
+
+    def _table(self, limit: int | None) -> Table:
+        headings = [name for name in self.rows[0] if any(row[name] is not None for row in self.rows)]
+
+        def row(k: int) -> list[Any]:
+            cells = (self.rows[k][name] for name in headings)
+            return ["" if x is None else f"{x:.7g}" if isinstance(x, float) else x for x in cells]
+
+        counts = ", ".join(f"{self.count(status):,} {status}" for status in ("done", "failed", "pending"))
+        return Table(
+            f"Sweep: {counts}",
+            headings,
+            "l" * len(headings),
+            first_rows(len(self.rows), row, MAX_ROWS),
+            [f"The whole table is in {self.table}"],
+        )
+
+    def _columns(self) -> Columns:
+        return from_rows(self.rows)
 
 
 @dataclass(frozen=True)
@@ -96,6 +125,17 @@ def sweep(
             and the settings of the families, as in `{"buyers": [5, 10], "seed": range(3)}`.
         out: the folder for `results.csv`. A second run computes only the cells that are not done.
         time_limit: seconds for each cell.
+        workers, scheduler: where to run, as in `search_worst_case`.
+
+    Returns:
+        A row for each cell.
+
+    Raises:
+        InputError: the grid is not valid, or the folder is in use or holds something else.
+
+    Example:
+        >>> wb.sweep("ties", {"auction": ["first", "second"]}, out="grid", workers=1).count("done")
+        2
     """
     Clock(time_limit)
     cells, clock = (

@@ -9,20 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from workbench.equilibria.throttling.violations import Violation
+from workbench.auctions.rule import Rule
+from workbench.equilibria.throttling.violations import Condition, Violation
 from workbench.errors import RefutedError
 from workbench.market.market import Market, ranked_bids
 from workbench.market.numbers import shown
 
 
-def allocate(market: Market, multipliers: list[Fraction], second: bool) -> Any:
+def allocate(market: Market, multipliers: list[Fraction], rule: Rule) -> Any:
     """Each bid's share, by a maximum flow of money from goods to their top bidders."""
     left: list[Any] = list(market.budgets)
     prices, leaders, position = [], [], 0
     for bids in ranked_bids(market):
         paced = [multipliers[buyer] * bid for buyer, bid in bids]
         best = sorted([*paced, Fraction(0), Fraction(0)], reverse=True)
-        prices.append(best[second])
+        prices.append(best[rule.second_price])
         leaders.append({buyer: position + k for k, (buyer, _) in enumerate(bids) if paced[k] == best[0]})
         position += len(bids)
     unsold = list(prices)
@@ -56,12 +57,12 @@ def allocate(market: Market, multipliers: list[Fraction], second: bool) -> Any:
         for good in range(len(prices)):
             while unsold[good] and augment(good, paced_only):
                 pass
-    short = [
+    short: list[tuple[int, Condition, str]] = [
         (i, "unnecessary-pacing", "is paced, but cannot spend the whole budget")
         for i, a in enumerate(multipliers)
         if a < 1 and left[i]
     ]
-    over = [
+    over: list[tuple[int, Condition, str]] = [
         (i, "over-budget", "cannot pay for the goods won")
         for i in {min(leaders[j]) for j, rest in enumerate(unsold) if rest}
     ]

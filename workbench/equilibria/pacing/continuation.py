@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from workbench.auctions.pacing import pacing_prices
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock, progress
 from workbench.market.book import Book
 from workbench.numerics.arc_length import follow, soft_minimum
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import kernel
 
 _FIRST_TAU, _LAST_TIME = 0.5, 21.0
@@ -108,7 +109,8 @@ def smoothed_equilibria(
             multipliers, screened_at = np.exp(point[:-1]), point
             paced = multipliers[whole.bidders] * whole.amounts
             kept = np.flatnonzero(
-                paced >= np.exp(-_SPARE - 45 * tau) * pacing_prices(whole, multipliers, True)[whole.goods]
+                paced
+                >= np.exp(-_SPARE - 45 * tau) * pacing_prices(whole, multipliers, SECOND_PRICE)[whole.goods]
             )
             book = whole.select(kept)
             logs = np.log(book.amounts)
@@ -122,7 +124,9 @@ def smoothed_equilibria(
 
 
 @kernel
-def _soft_auction(starts: Any, bidders: Any, logs: Any, u: Any, tau: float) -> Any:
+def _soft_auction(
+    starts: Indices, bidders: Indices, logs: Floats, u: Floats, tau: float
+) -> tuple[Floats, ...]:
     """Each bid's share, its weight in the leader's price (-1 for the leader) and its payment; and spend."""
     shares, rivals, paid, spend = (
         np.zeros(len(logs)),

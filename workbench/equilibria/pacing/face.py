@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.auctions.pacing import Pacing, pacing_prices, pacing_residual
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock
 from workbench.market.market import Market, book_of, exact_amounts
 from workbench.numerics.arrays import Floats, Mask
@@ -41,7 +42,7 @@ def exact_on_face(
     """
     book, n = book_of(market), market.n_buyers
     rough = np.where(binding, rough, 1.0)
-    paced, prices = rough[book.bidders] * book.amounts, pacing_prices(book, rough, True)
+    paced, prices = rough[book.bidders] * book.amounts, pacing_prices(book, rough, SECOND_PRICE)
     near = np.flatnonzero(leading | (paced > (1 - 3 * reach) * prices[book.goods]))
     amounts = dict(zip(near.tolist(), exact_amounts(market, near), strict=True))
     bidders, sizes = book.bidders.tolist(), rough.tolist()
@@ -100,7 +101,7 @@ def exact_on_face(
             return (
                 found
                 if np.abs(found.rounded().multipliers / rough - 1).max() < 1.1 * reach
-                and pacing_residual(book, found.rounded(), True) < 1e-12
+                and pacing_residual(book, found.rounded(), SECOND_PRICE) < 1e-12
                 else None
             )
     return None

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.pacing import Pacing, pacing_residual, shortfall
+from workbench.auctions.rule import FIRST_PRICE
 from workbench.clock import Clock, progress, warn
 from workbench.equilibria.pacing.forest import Forest
 from workbench.equilibria.pacing.screening import MARGIN, fold, screen
@@ -31,7 +32,7 @@ def first_price_pacing(market: Market, clock: Clock, solver: str | None = None) 
     progress("first-price pacing: %d of %d bids can win", kept.sum(), book.n_bids)
     rough = _convex_solution(book, kept, guess, solver, clock)
     found = _pivot(market, kept, rough, clock, exact=False)
-    if found is None or not pacing_residual(book, found, False) <= TOLERANCE:
+    if found is None or not pacing_residual(book, found, FIRST_PRICE) <= TOLERANCE:
         progress("first-price pacing: floats are not enough, pivoting in fractions")
         found = exact_first_price_pacing(market, found or rough, clock).rounded()
     return found

@@ -24,6 +24,7 @@ import numpy as np
 from flint import fmpq
 
 from workbench.auctions.pacing import Pacing, pacing_prices
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock
 from workbench.market.market import Market, book_of, exact_amounts
 from workbench.numerics.algebraic import fraction_of
@@ -44,7 +45,7 @@ def pivoted_equilibrium(market: Market, clock: Clock, seed: int, rough: Floats |
     delays = np.random.default_rng(seed).integers(1000, 2000, book.n_buyers).tolist()
 
     def within(multipliers: Floats, share: float) -> Mask:
-        prices = pacing_prices(book, multipliers, True)
+        prices = pacing_prices(book, multipliers, SECOND_PRICE)
         return multipliers[book.bidders] * book.amounts >= share * prices[book.goods]
 
     if rough is not None:

@@ -8,6 +8,8 @@ from itertools import count
 import numpy as np
 
 from workbench.auctions.pacing import Pacing, pacing_spend, shortfall
+from workbench.auctions.rule import SECOND_PRICE
+from workbench.choices import Optimality
 from workbench.clock import Clock, announce
 from workbench.equilibria.pacing.continuation import smoothed_equilibria
 from workbench.equilibria.pacing.face import exact_on_face
@@ -28,7 +30,7 @@ _PIVOT_FIRST_BIDS, _PIVOT_GOODS = 30, 150  # pivoting is sure, but slow on anyth
 
 def pacing_value(book: Book, pacing: Pacing, objective: Objective) -> float:
     if objective.revenue:
-        return float(pacing_spend(book, pacing, True).sum())
+        return float(pacing_spend(book, pacing, SECOND_PRICE).sum())
     return float(book.welfare(pacing.shares).sum())
 
 
@@ -36,9 +38,9 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
     """In fractions."""
     book, random = book_of(market), np.random.default_rng(seed)
     ones, tops = np.ones(book.n_buyers), np.isin(np.arange(book.n_bids), book.starts)
-    if np.all(pacing_spend(book, Pacing(ones, tops.astype(float)), True) <= book.budgets * (1 + 1e-12)) and (
-        found := exact_on_face(market, ones, tops, ones == 0, clock)
-    ):
+    if np.all(
+        pacing_spend(book, Pacing(ones, tops.astype(float)), SECOND_PRICE) <= book.budgets * (1 + 1e-12)
+    ) and (found := exact_on_face(market, ones, tops, ones == 0, clock)):
         return found
     if book.n_bids <= _PIVOT_FIRST_BIDS:
         return pivoted_equilibrium(market, clock, seed)
@@ -55,7 +57,7 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
             anchor = fair - random.uniform(0, 0.5, book.n_buyers)
             rough = np.exp(anchor)
             for rough, shares, tau in smoothed_equilibria(book, anchor, clock, steps=3000 * attempt):
-                load = pacing_spend(book, Pacing(rough, shares), True) / book.budgets
+                load = pacing_spend(book, Pacing(rough, shares), SECOND_PRICE) / book.budgets
                 weight = shares * np.maximum(
                     1, rough[book.bidders] * book.amounts / book.budgets[book.bidders]
                 )
@@ -77,7 +79,7 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
 
 def extreme_pacing(
     market: Market, objective: Objective, clock: Clock, solver: str | None, seed: int
-) -> tuple[Pacing, float, str]:
+) -> tuple[Pacing, float, Optimality]:
     """The best equilibrium found, in fractions, a bound, and the optimality."""
     book = book_of(market)
 

@@ -13,7 +13,7 @@ from numba import uint32, uint64
 
 from workbench.clock import Clock
 from workbench.market.book import Book
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import kernel
 from workbench.programs.convex import spending_caps
 
@@ -64,7 +64,9 @@ def _minimize(
 
 
 @kernel
-def _soft_auction(starts: Any, bidders: Any, logs: Any, u: Any, tau: float) -> Any:
+def _soft_auction(
+    starts: Indices, bidders: Indices, logs: Floats, u: Floats, tau: float
+) -> tuple[Floats, Floats, Indices, Indices, Floats]:
     """Prices and spend; then the starts, bidders and shares of the bids that are near the top."""
     prices, spend = np.zeros(len(starts) - 1), np.zeros(len(u))
     near_starts, near, shares = (
@@ -96,7 +98,9 @@ def _soft_auction(starts: Any, bidders: Any, logs: Any, u: Any, tau: float) -> A
 
 
 @kernel
-def _newton_step(starts: Any, bidders: Any, shares: Any, weights: Any, diagonal: Any, excess: Any) -> Any:
+def _newton_step(
+    starts: Indices, bidders: Indices, shares: Floats, weights: Floats, diagonal: Floats, excess: Floats
+) -> Floats:
     """Conjugate gradients on Σ_j weight_j·(diag x_j − x_j·x_jᵀ) + diagonal, for buyers with an excess."""
     n = len(excess)
     ends, buyers = np.empty(len(starts), np.int64), np.empty(len(shares), np.uint32)

@@ -12,6 +12,7 @@ import numpy as np
 
 from workbench.auctions import floats
 from workbench.auctions.derivatives import cost_slopes, pair_count
+from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.throttling.newton import polish_face
 from workbench.market.book import Book
@@ -28,7 +29,7 @@ def can_continue(book: Book) -> bool:
     return pair_count(book) <= 10_000_000 and book.n_buyers <= 20_000
 
 
-def continue_from(book: Book, anchor: Floats, second: bool, clock: Clock, steps: int) -> Floats | None:
+def continue_from(book: Book, anchor: Floats, rule: Rule, clock: Clock, steps: int) -> Floats | None:
     """An equilibrium, or None if the curve from log θ = `anchor` is lost or takes more steps."""
     free = np.flatnonzero(np.isfinite(book.budgets))
     size = len(free)
@@ -45,12 +46,12 @@ def continue_from(book: Book, anchor: Floats, second: bool, clock: Clock, steps:
         theta, s = parameters(point), np.exp(-point[-1])
         # The floor keeps log c finite, and changes an equilibrium less and less as s shrinks.
         floor = 0.01 * s * budgets
-        cost = np.maximum(floats.costs(book, theta, second)[free], 0.0) + floor
+        cost = np.maximum(floats.costs(book, theta, rule)[free], 0.0) + floor
         target, slope, softness = soft_minimum(np.zeros(size), np.log(budgets / cost), _SMOOTHING * s)
         error = point[:-1] - (1 - s) * target - s * anchor
         if not with_jacobian:
             return error, None
-        rows, columns, slopes = cost_slopes(book, theta, second)
+        rows, columns, slopes = cost_slopes(book, theta, rule)
         slopes = slopes * theta[columns]
         rows, columns = slot[rows], slot[columns]
         kept = (rows >= 0) & (columns >= 0)
@@ -68,7 +69,7 @@ def continue_from(book: Book, anchor: Floats, second: bool, clock: Clock, steps:
     next_try = 5.0
     for point, _ in zip(follow(system, np.append(anchor, 0.0), clock, scale), range(steps), strict=False):
         if point[-1] >= next_try:
-            theta, error = polish_face(book, parameters(point), second, clock)
+            theta, error = polish_face(book, parameters(point), rule, clock)
             if error <= TOLERANCE:
                 return theta
             next_try = point[-1] + 1.0

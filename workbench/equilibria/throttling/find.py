@@ -8,6 +8,8 @@ from itertools import count
 import numpy as np
 
 from workbench.auctions import floats
+from workbench.auctions.derivatives import cost_slopes
+from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.clock import Clock, progress
 from workbench.errors import UndecidedError
 from workbench.market.book import Book
@@ -20,15 +22,15 @@ _MATRIX_BIDS = 500
 _STALLED, _STALLED_FEW, _FEW_BUYERS = 1e-8, 1e-5, 12
 
 
-def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> Floats:
+def find_equilibrium(book: Book, rule: Rule, clock: Clock, seed: int = 0) -> Floats:
     """Parameters with a relative residual of at most TOLERANCE."""
     # From below, because on a deep good iteration from θ = 1 admits only a few more bidders each pass.
-    start = floats.best_response(book, floats.costs(book, np.zeros(book.n_buyers), False))
-    theta, error = settle(book, start, second, clock.share(at_least=1.0))
+    start = floats.best_response(book, floats.costs(book, np.zeros(book.n_buyers), VALUE_WON))
+    theta, error = settle(book, start, rule, clock.share(at_least=1.0))
     if error <= TOLERANCE:
         return theta
     stalled = error < (_STALLED_FEW if book.n_buyers <= _FEW_BUYERS else _STALLED)
-    if stalled and (exact := _by_algebra(book, theta, second, clock)) is not None:
+    if stalled and (exact := _by_algebra(book, theta, rule, clock)) is not None:
         return exact
 
     from workbench.equilibria.throttling.continuation import can_continue, continue_from
@@ -41,47 +43,46 @@ def find_equilibrium(book: Book, second: bool, clock: Clock, seed: int = 0) -> F
             progress("iteration stalls at a residual of %.1e; attempt %d from a random start", error, attempt)
             anchor = np.log(theta) * random.uniform(0.5, 1.5, len(theta)) - random.uniform(0, 0.3, len(theta))
             if not can_continue(book):
-                found, reached = settle(book, np.exp(anchor), second, clock, effort=4 * attempt)
+                found, reached = settle(book, np.exp(anchor), rule, clock, effort=4 * attempt)
                 if reached <= TOLERANCE:
                     return found
-            elif (end := continue_from(book, anchor, second, clock, steps=15_000 * attempt)) is not None:
+            elif (end := continue_from(book, anchor, rule, clock, steps=15_000 * attempt)) is not None:
                 return end
     raise UndecidedError(f"no equilibrium was found before {clock.reason}; the best residual was {error:.1e}")
 
 
-def _by_algebra(book: Book, theta: Floats, second: bool, clock: Clock) -> Floats | None:
+def _by_algebra(book: Book, theta: Floats, rule: Rule, clock: Clock) -> Floats | None:
     """The nearest exact equilibrium of the market that these floats describe."""
     from workbench.equilibria.throttling.anchoring import MOST_BIDS, anchored
     from workbench.equilibria.throttling.parts import book_as_market
 
     if book.n_bids > MOST_BIDS:
         return None
-    found = anchored(book_as_market(book), theta, second, clock)
-    if found is None or floats.residual(book, found, floats.costs(book, found, second)) > TOLERANCE:
+    found = anchored(book_as_market(book), theta, rule, clock)
+    if found is None or floats.residual(book, found, floats.costs(book, found, rule)) > TOLERANCE:
         return None
     return found
 
 
-def settle(book: Book, start: Floats, second: bool, clock: Clock, effort: int = 1) -> tuple[Floats, float]:
+def settle(book: Book, start: Floats, rule: Rule, clock: Clock, effort: int = 1) -> tuple[Floats, float]:
     """The local methods alone: the best parameters that they reach, and their residual."""
-    damping = 0.9 / effort**0.5 if second else 1.0
-    theta, error = iterate(_cost_function(book, second), book.budgets, start, damping, 60 * effort, clock)
+    damping = 0.9 / effort**0.5 if rule.second_price else 1.0
+    theta, error = iterate(_cost_function(book, rule), book.budgets, start, damping, 60 * effort, clock)
     if error <= TOLERANCE:
         return theta, error
     from workbench.equilibria.throttling.newton import polish
 
-    return polish(book, theta, second, clock)
+    return polish(book, theta, rule, clock)
 
 
-def _cost_function(book: Book, second: bool) -> Callable[[Floats], Floats]:
-    if not second or book.max_depth != 2 or book.n_bids < _MATRIX_BIDS:
-        return lambda theta: floats.costs(book, theta, second)
+def _cost_function(book: Book, rule: Rule) -> Callable[[Floats], Floats]:
+    if not rule.second_price or book.max_depth != 2 or book.n_bids < _MATRIX_BIDS:
+        return lambda theta: floats.costs(book, theta, rule)
     from scipy import sparse
 
     # With two bids a good the costs are linear in θ, with one entry for each pair of buyers. Best
     # responses are then nonexpansive in log θ, so damped iteration cannot cycle.
-    top = book.starts[:-1][book.depths == 2]
-    matrix = sparse.csr_array(
-        (book.amounts[top + 1], (book.bidders[top], book.bidders[top + 1])), (book.n_buyers,) * 2
-    )
+    rows, columns, slopes = cost_slopes(book, np.ones(book.n_buyers), rule)
+    matrix = sparse.csr_array((slopes, (rows, columns)), (book.n_buyers,) * 2)
+    matrix.eliminate_zeros()
     return lambda theta: matrix @ theta

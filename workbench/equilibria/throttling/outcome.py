@@ -10,10 +10,14 @@ from fractions import Fraction
 from typing import Any
 
 from workbench.auctions import generic
-from workbench.display.table import Displayed
+from workbench.auctions.rule import VALUE_WON, Rule
+from workbench.choices import Auction, Number
+from workbench.display.displayed import Displayed
+from workbench.display.table import Columns, Table, exact_cell, first_rows
+from workbench.equilibria.results import by_buyer
 from workbench.equilibria.throttling.violations import Judge, Violation, is_sympy, judge_of, violations_of
 from workbench.errors import InputError, UndecidedError
-from workbench.market.arguments import AUCTIONS, choose, read_delta, require_market
+from workbench.market.arguments import read_delta, require_market
 from workbench.market.inputs import one_each
 from workbench.market.market import Market, book_of, ranked_bids
 from workbench.market.numbers import shown, to_exact
@@ -21,10 +25,21 @@ from workbench.market.numbers import shown, to_exact
 
 @dataclass(frozen=True, eq=False)
 class Outcome(Displayed):
-    """Expected results of throttling with given parameters, in the parameters' own number type."""
+    """Expected results of throttling with given parameters, in the parameters' own number type.
+
+    Attributes:
+        market, auction, parameters: what was given.
+        spend: each buyer's expected payments, which add up to `revenue`.
+        liquid_welfare: the value that buyers win, each capped at her budget.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> wb.evaluate(market, ["1/2", 1, 1], "second").is_equilibrium()
+        True
+    """
 
     market: Market
-    auction: str
+    auction: Auction
     parameters: tuple[Any, ...]
     spend: tuple[Any, ...]
     revenue: Any
@@ -35,44 +50,74 @@ class Outcome(Displayed):
     @property
     def allocation(self) -> list[list[Any]]:
         """The buyers × goods table of the chances to win."""
-        return self._table(paid=False)
+        return self._by_good(paid=False)
 
     @property
     def payments(self) -> list[list[Any]]:
         """The buyers × goods table of expected payments."""
-        return self._table(paid=True)
+        return self._by_good(paid=True)
 
-    def _table(self, paid: bool) -> list[list[Any]]:
+    def _by_good(self, paid: bool) -> list[list[Any]]:
         theta = self.parameters
         table = [[self._convert(Fraction(0))] * self.market.n_goods for _ in theta]
         sold = book_of(self.market).depths.nonzero()[0]
         for j, good in zip(sold, _converted(self.market, self._convert), strict=True):
-            prices = generic.prices(good, theta, self.auction == "second")
+            prices = generic.prices(good, theta, Rule(self.auction))
             for (buyer, _), g, price in zip(good, generic.reaches(good, theta), prices, strict=True):
                 table[buyer][j] = theta[buyer] * g * (price if paid else 1)
         return table
 
-    def violations(self, delta: Any = 0) -> tuple[Violation, ...]:
+    def violations(self, delta: Number = 0) -> tuple[Violation, ...]:
         """Where the δ-approximate equilibrium conditions fail. δ = 0 gives the exact conditions."""
-        return violations_of(self.market, self._judge, self.auction == "second", read_delta(delta, zero=True))
+        return violations_of(self.market, self._judge, Rule(self.auction), read_delta(delta, zero=True))
 
-    def is_equilibrium(self, delta: Any = 0) -> bool:
+    def is_equilibrium(self, delta: Number = 0) -> bool:
         return not self.violations(delta)
 
+    def _table(self, limit: int | None) -> Table:
+        market = self.market
+        rows = first_rows(
+            market.n_buyers,
+            lambda i: [market.buyers[i], self.parameters[i], self.spend[i], exact_cell(market.budgets[i])],
+            limit,
+        )
+        return Table(
+            f"Throttling in {self.auction} price", ["buyer", "parameter", "spend", "budget"], "lrrr", rows
+        )
 
-def evaluate(market: Market, parameters: Any, auction: str = "first") -> Outcome:
+    def _columns(self) -> Columns:
+        return by_buyer(self.market, parameter=self.parameters, spend=self.spend)
+
+
+def evaluate(market: Market, parameters: Any, auction: Auction = "first") -> Outcome:
     """Applies the payment rule to one throttling parameter for each buyer.
 
     Fractions, integers, strings and floats (as shortest decimals) are computed exactly. sympy
     expressions, symbols included, and mpmath numbers are computed in their own type.
+
+    Args:
+        market: the market.
+        parameters: from 0 to 1, as a list in buyer order or a mapping by name.
+        auction: `first` or `second` price.
+
+    Returns:
+        The payments and values, which can be tested for an equilibrium.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> wb.evaluate(market, ["5/8", "4/5", 1], "second").revenue
+        Fraction(97, 40)
     """
     require_market(market)
-    choose("auction", auction, AUCTIONS)
+    rule = Rule(auction)
     theta, convert = read_parameters(market, parameters)
     goods = _converted(market, convert)
-    spend = [t * c for t, c in zip(theta, generic.costs(goods, theta, auction == "second"), strict=True)]
-    values = [t * c for t, c in zip(theta, generic.costs(goods, theta, False), strict=True)]
-    judge = judge_of(market, theta, {auction == "second": spend, False: values}, convert)
+    spend = [t * c for t, c in zip(theta, generic.costs(goods, theta, rule), strict=True)]
+    values = [t * c for t, c in zip(theta, generic.costs(goods, theta, VALUE_WON), strict=True)]
+    judge = judge_of(market, theta, {rule: spend, VALUE_WON: values}, convert)
     capped = (
         value if budget == math.inf else _least(judge, i, value, convert(budget))
         for i, (value, budget) in enumerate(zip(values, market.budgets, strict=True))
@@ -129,7 +174,7 @@ def _least(judge: Judge, buyer: int, value: Any, budget: Any) -> Any:
     """Of a buyer's value won and her budget."""
     if not getattr(value, "free_symbols", None):
         with suppress(UndecidedError):
-            return value if judge.compare_spend(buyer, False, Fraction(1)) < 0 else budget
+            return value if judge.compare_spend(buyer, VALUE_WON, Fraction(1)) < 0 else budget
     import sympy
 
     return sympy.Min(value, budget, evaluate=bool(value.free_symbols))

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from workbench.auctions.boxes import cost_bounds, rounding_slack
+from workbench.auctions.rule import Rule
 from workbench.equilibria.throttling.squeeze import Box
 from workbench.market.book import Book
 from workbench.market.inputs import Entries
@@ -69,9 +70,9 @@ def equation_parts(book: Book, certain: Mask) -> list[Part]:
     return [part_of(book, goods[group], certain, depths) for group in groups(labels[goods])]
 
 
-def parts_in(book: Book, box: Box, second: bool) -> list[Part]:
+def parts_in(book: Book, box: Box, rule: Rule) -> list[Part]:
     """The parts into which the conditions fall at the equilibria in a box."""
-    most = cost_bounds(book, box.low, box.high, second, rounding_slack(book))[1]
+    most = cost_bounds(book, box.low, box.high, rule, rounding_slack(book))[1]
     return equation_parts(book, (box.high == 1) & (most <= book.budgets))
 
 

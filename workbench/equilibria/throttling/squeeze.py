@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench.auctions.boxes import ULP, cost_bounds, rounding_slack
 from workbench.auctions.floats import best_response
+from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Indices
@@ -38,13 +39,13 @@ def hull(boxes: Sequence[Any]) -> Box:
     return Box(np.min([box.low for box in boxes], axis=0), np.max([box.high for box in boxes], axis=0))
 
 
-def squeeze(book: Book, second: bool, clock: Clock) -> Box:
+def squeeze(book: Book, rule: Rule, clock: Clock) -> Box:
     """Shrinks the unit cube by best responses to its own cost bounds, until it stalls."""
     low, high = np.zeros(book.n_buyers), np.ones(book.n_buyers)
     slack = rounding_slack(book)
     size, passes = math.inf, 0
     while passes < MAX_PASSES:
-        least, most = cost_bounds(book, low, high, second, slack)
+        least, most = cost_bounds(book, low, high, rule, slack)
         low = np.maximum(low, best_response(book, most))
         high = np.minimum(high, best_response(book, least))
         passes += 1
@@ -54,15 +55,15 @@ def squeeze(book: Book, second: bool, clock: Clock) -> Box:
     return Box(low, high, passes)
 
 
-def value_range(book: Book, box: Box, second_price_revenue: bool, slack: float) -> tuple[float, float]:
-    """Bounds on second-price revenue, or else on liquid welfare, over the equilibria in a box.
+def value_range(book: Book, box: Box, measure: Rule, slack: float) -> tuple[float, float]:
+    """Bounds on revenue under a rule, or with VALUE_WON on liquid welfare, over the equilibria in a box.
 
-    At an equilibrium a buyer spends min(B, c). Her liquid welfare is the same with first-price costs, in
+    At an equilibrium a buyer spends min(B, c). Her liquid welfare is the same with value won for c, in
     both auctions, and so first-price revenue equals liquid welfare.
     """
-    if book.max_depth <= second_price_revenue:  # nobody ever pays
+    if book.max_depth <= measure.second_price:  # nobody ever pays
         return 0.0, 0.0
-    least, most = cost_bounds(book, box.low, box.high, second_price_revenue, slack)
+    least, most = cost_bounds(book, box.low, box.high, measure, slack)
     lower = math.fsum(np.where(box.high < 1, book.budgets, np.minimum(least, book.budgets)).tolist())
     upper = math.fsum(np.minimum(most, book.budgets).tolist())
     return lower * (1 - 4 * ULP), upper * (1 + 4 * ULP)

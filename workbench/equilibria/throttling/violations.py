@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+from workbench.auctions.rule import Rule
 from workbench.errors import InputError, UndecidedError
 from workbench.market.market import Market
 from workbench.market.numbers import shown
@@ -15,15 +16,27 @@ from workbench.market.numbers import shown
 if TYPE_CHECKING:
     from workbench.equilibria.throttling.exact.candidate import GivenParameters
 
+Condition = Literal["over-budget", "unnecessary-throttling", "unnecessary-pacing"]
 Judge: TypeAlias = "GivenParameters | _PlainJudge"
 
 
 @dataclass(frozen=True)
 class Violation:
-    """A buyer at whom an equilibrium condition fails: `over-budget` or `unnecessary-throttling`."""
+    """A buyer at whom an equilibrium condition fails: she is over her budget, or held back for nothing.
+
+    Attributes:
+        buyer: her name.
+        condition: `over-budget`, `unnecessary-throttling` or `unnecessary-pacing`.
+        message: the same in words, with the amount.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.evaluate(market, [1, 1]).violations()[0].condition
+        'over-budget'
+    """
 
     buyer: str
-    condition: str
+    condition: Condition
     message: str
 
 
@@ -32,25 +45,25 @@ def is_sympy(value: Any) -> bool:
 
 
 def violations_of(
-    market: Market, judge: Judge, second: bool, delta: Fraction = Fraction(0)
+    market: Market, judge: Judge, rule: Rule, delta: Fraction = Fraction(0)
 ) -> tuple[Violation, ...]:
     near, found = 1 - delta, []
     for i, (name, budget) in enumerate(zip(market.buyers, market.budgets, strict=True)):
         limited = budget != math.inf
-        if limited and judge.compare_spend(i, second, Fraction(1)) > 0:
-            message = f"spends {judge.excess(i, second):.6g} more than the budget of {float(budget):g}"
+        if limited and judge.compare_spend(i, rule, Fraction(1)) > 0:
+            message = f"spends {judge.excess(i, rule):.6g} more than the budget of {float(budget):g}"
             found.append(Violation(name, "over-budget", f"buyer {shown(name)} {message}"))
         elif judge.compare_parameter(i, near) < 0 and not (
-            limited and judge.compare_spend(i, second, near) >= 0
+            limited and judge.compare_spend(i, rule, near) >= 0
         ):
-            left, theta = -judge.excess(i, second) if limited else math.inf, judge.rough(i)
+            left, theta = -judge.excess(i, rule) if limited else math.inf, judge.rough(i)
             message = f"is throttled to {theta:.6g}, but leaves {left:.6g} of the budget unspent"
             found.append(Violation(name, "unnecessary-throttling", f"buyer {shown(name)} {message}"))
     return tuple(found)
 
 
 def judge_of(
-    market: Market, theta: list[Any], spends: dict[bool, list[Any]], convert: Callable[[Any], Any]
+    market: Market, theta: list[Any], spends: dict[Rule, list[Any]], convert: Callable[[Any], Any]
 ) -> Judge:
     if any(is_sympy(x) and not x.is_Rational for x in theta):
         from workbench.equilibria.throttling.exact.candidate import GivenParameters
@@ -66,20 +79,20 @@ class _PlainJudge:
 
     market: Market
     theta: list[Any]
-    spends: dict[bool, list[Any]]  # by whether the auction is second price
+    spends: dict[Rule, list[Any]]
     convert: Callable[[Any], Any]
 
     def rough(self, buyer: int) -> float:
         return float(self.theta[buyer])
 
-    def excess(self, buyer: int, second: bool) -> float:
-        return float(self.spends[second][buyer] - self.convert(self.market.budgets[buyer]))
+    def excess(self, buyer: int, rule: Rule) -> float:
+        return float(self.spends[rule][buyer] - self.convert(self.market.budgets[buyer]))
 
     def compare_parameter(self, buyer: int, value: Fraction) -> int:
         return _sign(self.theta[buyer] - self.convert(value))
 
-    def compare_spend(self, buyer: int, second: bool, share: Fraction) -> int:
-        return _sign(self.spends[second][buyer] - self.convert(share * self.market.budgets[buyer]))
+    def compare_spend(self, buyer: int, rule: Rule, share: Fraction) -> int:
+        return _sign(self.spends[rule][buyer] - self.convert(share * self.market.budgets[buyer]))
 
 
 def _sign(value: Any) -> int:

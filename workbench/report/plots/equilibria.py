@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.errors import InputError
 from workbench.market.market import book_of
 from workbench.report.plots.style import COLOURS, GUIDE, axes, label, legend, name_ticks, series
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NAMED = 30  # buyers or goods; more names than this cannot be read
 _PIXELS = 400
@@ -21,8 +24,23 @@ def _kind(result: Any) -> str:
     return f"{result.auction}-price {result.method}"
 
 
-def plot_dynamics(result: Equilibrium, *, ax: Any = None) -> Any:
-    """Each buyer's parameter, round by round, in a run of `solve(..., algorithm="dynamics")`."""
+def plot_dynamics(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
+    """Each buyer's parameter, round by round, in a run of `solve(..., algorithm="dynamics")`.
+
+    Args:
+        result: of such a run.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: the result is not from the dynamics.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.plot_dynamics(wb.solve(market, algorithm="dynamics", delta=0.1)).figure.savefig("run.png")
+    """
     _kind(result)
     if (run := result.dynamics) is None:
         raise InputError('there are no dynamics to plot; solve with algorithm="dynamics"')
@@ -47,8 +65,23 @@ def plot_dynamics(result: Equilibrium, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_spend(result: Equilibrium, *, ax: Any = None) -> Any:
-    """Spend against budget: bars for a few buyers, and a scatter for many."""
+def plot_spend(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
+    """Spend against budget: bars for a few buyers, and a scatter for many.
+
+    Args:
+        result: an equilibrium.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.plot_spend(wb.solve(market)).figure.savefig("spend.png")
+    """
     title, held = f"Spend under {_kind(result)}", result.parameters < 1
     budgets, verb = book_of(result.market).budgets, "paced" if result.method == "pacing" else "throttled"
     finite, rows = np.isfinite(budgets), np.arange(len(budgets))
@@ -97,8 +130,23 @@ def plot_spend(result: Equilibrium, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Any = None) -> Any:
-    """The expected share of each good that each buyer gets. A large market is pooled into blocks."""
+def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = None) -> Axes:
+    """The expected share of each good that each buyer gets. A large market is pooled into blocks.
+
+    Args:
+        result: an equilibrium, or the optimal welfare.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.plot_allocation(wb.solve(market)).figure.savefig("shares.png")
+    """
     title = (
         "Welfare-optimal allocation"
         if isinstance(result, OptimalWelfare)

@@ -5,25 +5,44 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from workbench.auctions import floats
+from workbench.auctions.rule import Rule
+from workbench.choices import AUCTIONS, METHODS, Auction, Measure
 from workbench.clock import Clock, progress
-from workbench.equilibria.solving import METHODS, solve, solve_within
+from workbench.equilibria.solving import solve, solve_within
 from workbench.equilibria.throttling.enumeration.listing import enumerate_equilibria
 from workbench.errors import InputError, UndecidedError
-from workbench.market.arguments import AUCTIONS, choose, require_market
+from workbench.market.arguments import choose, require_market
 from workbench.market.market import Market, book_of
 from workbench.report.plots.style import GUIDE, axes, label, legend, series
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_budget_curves(market: Market, auction: str = "first", *, ax: Any = None) -> Any:
-    """Two buyers' best responses, and the equilibria where they meet. No other buyer may have a budget."""
+
+def plot_budget_curves(market: Market, auction: Auction = "first", *, ax: Axes | None = None) -> Axes:
+    """Two buyers' best responses, and the equilibria where they meet. No other buyer may have a budget.
+
+    Args:
+        market: the market.
+        auction: `first` or `second` price.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: the market does not have two such buyers.
+
+    Example:
+        >>> wb.plot_budget_curves(wb.example("continuum"), "second").figure.savefig("curves.png")
+    """
     require_market(market)
-    choose("auction", auction, AUCTIONS)
-    book, second = book_of(market), auction == "second"
+    book, rule = book_of(market), Rule(auction)
     pair = [0, 1] if book.n_buyers == 2 else np.flatnonzero(np.isfinite(book.budgets)).tolist()
     if len(pair) != 2:
         raise InputError(f"budget curves need two buyers with budgets, and this market has {len(pair)}")
@@ -31,7 +50,7 @@ def plot_budget_curves(market: Market, auction: str = "first", *, ax: Any = None
     def response(own: int, other: float) -> float:
         theta = np.ones(book.n_buyers)
         theta[pair[1 - own]] = other
-        return floats.best_response(book, floats.costs(book, theta, second))[pair[own]]
+        return floats.best_response(book, floats.costs(book, theta, rule))[pair[own]]
 
     names, grid = [label(market.buyers[i]) for i in pair], np.linspace(0, 1, 401)
     ax = axes(ax, f"Best responses in {auction} price", f"θ of buyer {names[0]}", f"θ of buyer {names[1]}")
@@ -39,7 +58,7 @@ def plot_budget_curves(market: Market, auction: str = "first", *, ax: Any = None
         grid, [response(1, x) for x in grid], **series(1)
     )
     labels, marks = [f"buyer {name}" for name in names], {}
-    found = enumerate_equilibria(market, time_limit=20) if second else None
+    found = enumerate_equilibria(market, time_limit=20) if rule.second_price else None
     for part in found.components if found else [solve(market)]:
         if getattr(part, "dimension", 0):
             (x_low, x_high), (y_low, y_high) = part.box[pair]  # type: ignore[union-attr]
@@ -74,13 +93,30 @@ def plot_regimes(
     market: Market,
     factors: Sequence[float] | None = None,
     *,
-    measure: str = "revenue",
+    measure: Measure = "revenue",
     time_limit: float | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """`revenue` or `liquid_welfare` under both auctions and both methods, as all budgets are multiplied.
 
     In second price each point is one equilibrium. One that is not found within the time limit leaves a gap.
+
+    Args:
+        market: the market.
+        factors: by which the budgets are multiplied. By default, a range around 1.
+        measure: `revenue` or `liquid_welfare`.
+        time_limit: seconds for the whole plot.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("irrational-first-price")
+        >>> wb.plot_regimes(market, [0.5, 1, 2]).figure.savefig("regimes.png")
     """
     require_market(market)
     choose("measure", measure, ("revenue", "liquid_welfare"))

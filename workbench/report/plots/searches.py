@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike
@@ -12,9 +12,27 @@ from workbench.worst_case.search.folder import STATE, read_state
 from workbench.worst_case.search.searching import SearchResult
 from workbench.worst_case.search.starts import stored_records
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-def plot_search(search: SearchResult | PathLike, *, ax: Any = None) -> Any:
-    """The record as a search went on, from its result or its folder."""
+
+def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> Axes:
+    """The record as a search went on, from its result or its folder.
+
+    Args:
+        search: its result, or its folder.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: the folder holds no search.
+
+    Example:
+        >>> found = wb.search_worst_case("first-price-poa", 2, 2, out="run", evaluations=50, workers=1)
+        >>> wb.plot_search("run").figure.savefig("records.png")
+    """
     if isinstance(search, SearchResult):
         goal, history, evaluations = search.goal, search.history, search.evaluations
     else:
@@ -44,8 +62,18 @@ def plot_search(search: SearchResult | PathLike, *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_atlas(*, ax: Any = None) -> Any:
-    """The best certified ratio at each size, beside the paper's families and the bound of 2."""
+def plot_atlas(*, ax: Axes | None = None) -> Axes:
+    """The best certified ratio at each size, beside the paper's families and the bound of 2.
+
+    Args:
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Example:
+        >>> wb.plot_atlas().figure.savefig("atlas.png")
+    """
     records = stored_records()
     ax = axes(ax, "Certified worst cases", "buyers and goods", "ratio")
     sides = [entry["side"] for entry in records["first-price-poa"]]

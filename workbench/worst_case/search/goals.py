@@ -5,46 +5,79 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
+from workbench.auctions.rule import FIRST_PRICE, SECOND_PRICE, Rule
+from workbench.choices import Ratio
 from workbench.errors import InputError, UndecidedError
 from workbench.market.arguments import choose
 from workbench.market.market import Market
 from workbench.market.numbers import shown
 from workbench.numerics.arrays import Floats
-from workbench.worst_case.search import kernels
-from workbench.worst_case.search.space import Candidate, Space
+from workbench.numerics.kernels import kernel
+from workbench.worst_case.search.genes import decode
+from workbench.worst_case.search.small_pacing import pacing
+from workbench.worst_case.search.small_throttling import ranked, settled_total
+from workbench.worst_case.search.small_welfare import best_welfare
+from workbench.worst_case.search.space import Candidate, Limits, Space
 
-CODES = {
-    "first-price-poa": kernels.FIRST_POA,
-    "second-price-poa": kernels.SECOND_POA,
-    "pacing-over-throttling": kernels.PACING_OVER,
-    "throttling-over-pacing": kernels.THROTTLING_OVER,
-    "revenue-spread": kernels.SPREAD,
+# What a goal sets against a throttling equilibrium. Kernels take these as plain numbers.
+OPTIMUM, PACING, OTHER_EQUILIBRIUM = range(3)
+# The rule, the rival, and whether the rival is the denominator.
+_GOALS: dict[Ratio, tuple[Rule, int, bool]] = {
+    "first-price-poa": (FIRST_PRICE, OPTIMUM, False),
+    "second-price-poa": (SECOND_PRICE, OPTIMUM, False),
+    "pacing-over-throttling": (FIRST_PRICE, PACING, False),
+    "throttling-over-pacing": (FIRST_PRICE, PACING, True),
+    "revenue-spread": (SECOND_PRICE, OTHER_EQUILIBRIUM, False),
 }
+FINE_TAU, _ROUGH_TAU = 1e-8, 2e-5  # the last temperature of pacing, for one market and for a population
+Plan = tuple[bool, int, bool]
+
+
+@kernel
+def _ratio(plan: Plan, bids: Floats, budgets: Floats, theta: Floats, last_tau: float) -> float:
+    """Settles the 2 × buyers `theta` in place. Zero if something does not converge."""
+    (second, rival, inverted), book = plan, ranked(bids)
+    bottom = settled_total(book, budgets, theta[0], second, rival != OPTIMUM)
+    if not bottom > 0:
+        return 0.0
+    if rival == OTHER_EQUILIBRIUM:
+        top = settled_total(book, budgets, theta[1], second, True)
+    else:
+        top = best_welfare(bids, budgets)[0] if rival == OPTIMUM else pacing(bids, budgets, last_tau)[0]
+    return 0.0 if not top > 0 else bottom / top if inverted else top / bottom
+
+
+@kernel
+def _scores(plan: Plan, population: Floats, n: int, m: int, limits: Limits) -> Floats:
+    """One for each row of genes."""
+    scores = np.empty(len(population))
+    for k in range(len(population)):
+        bids, budgets, theta = decode(population[k], n, m, plan[0], limits)
+        scores[k] = _ratio(plan, bids, budgets, theta, _ROUGH_TAU)
+    return scores
 
 
 @dataclass(frozen=True)
 class Goal:
     name: str
-    function: Callable[[Market], Any] | None = None
+    rule: Rule = FIRST_PRICE
+    rival: int = OPTIMUM
+    inverted: bool = False
+    function: Callable[[Market], float] | None = None
 
     @classmethod
-    def of(cls, goal: Any) -> Goal:
+    def of(cls, goal: Ratio | Callable[[Market], float]) -> Goal:
         if callable(goal):
-            return cls(f"own objective {getattr(goal, '__qualname__', type(goal).__name__)}", goal)
-        choose("the goal", goal, CODES)
-        return cls(goal)
+            return cls(f"own objective {getattr(goal, '__qualname__', type(goal).__name__)}", function=goal)
+        choose("the goal", goal, _GOALS)
+        return cls(goal, *_GOALS[goal])
 
     @property
-    def code(self) -> int:
-        return CODES.get(self.name, -1)
-
-    @property
-    def second(self) -> bool:
-        return self.code in (kernels.SECOND_POA, kernels.SPREAD)
+    def _plan(self) -> Plan:
+        return self.rule.second_price, self.rival, self.inverted
 
     def of_market(self, market: Market) -> float:
         """The user's objective. Where it is undefined, the market scores lowest."""
@@ -63,12 +96,12 @@ class Goal:
         if self.function is not None:
             return replace(candidate, score=self.of_market(Market(candidate.bids, candidate.budgets)))
         theta = candidate.theta.copy()
-        score = kernels.ratio(self.code, candidate.bids, candidate.budgets, theta, 1e-8)
+        score = _ratio(self._plan, candidate.bids, candidate.budgets, theta, FINE_TAU)
         return Candidate(candidate.bids, candidate.budgets, theta, score or -math.inf)
 
     def decode(self, genes: Floats, space: Space) -> Candidate:
         return Candidate(
-            *kernels.decode(np.ascontiguousarray(genes), space.buyers, space.goods, self.second, space.limits)
+            *decode(np.ascontiguousarray(genes), space.buyers, space.goods, self._plan[0], space.limits)
         )
 
     def score_genes(self, population: Floats, space: Space) -> Floats:
@@ -76,6 +109,4 @@ class Goal:
             return np.array(
                 [max(-1e100, self.scored(self.decode(genes, space)).score) for genes in population]
             )
-        return kernels.score_all(
-            self.code, np.ascontiguousarray(population), space.buyers, space.goods, space.limits
-        )
+        return _scores(self._plan, np.ascontiguousarray(population), space.buyers, space.goods, space.limits)

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from workbench.numerics.arrays import Floats
-from workbench.worst_case.search import kernels
+from workbench.worst_case.search.genes import LEAST_BUDGET
+from workbench.worst_case.search.small_throttling import ranking
 from workbench.worst_case.search.space import Candidate, Space
 
 
@@ -68,15 +68,15 @@ def mutated(parent: Candidate, space: Space, random: np.random.Generator) -> Can
 def repaired(candidate: Candidate, space: Space) -> Candidate:
     depth, low, high, ratio = space.limits
     bids = np.where(candidate.bids > 0, np.clip(candidate.bids, low, high), 0.0)
-    bids[kernels.ranking(bids)[:, depth:], np.arange(bids.shape[1])[:, None]] = 0.0
-    budgets = np.maximum(candidate.budgets, np.maximum(ratio * bids.max(axis=1), 1e-12 * low))
+    bids[ranking(bids)[:, depth:], np.arange(bids.shape[1])[:, None]] = 0.0
+    budgets = np.maximum(candidate.budgets, np.maximum(ratio * bids.max(axis=1), LEAST_BUDGET * low))
     return Candidate(bids, budgets, np.clip(candidate.theta, 1e-12, 1.0))
 
 
 def tied(candidate: Candidate, tolerance: float) -> Candidate:
     """Makes near-ties exact, with the buyers renumbered so that the same bids still win them."""
     bids, order = candidate.bids.copy(), TopologicalSorter[int](dict.fromkeys(range(len(candidate.bids)), ()))
-    for good, ranked in enumerate(kernels.ranking(candidate.bids).tolist()):
+    for good, ranked in enumerate(ranking(candidate.bids).tolist()):
         for upper, lower in pairwise(ranked):
             if candidate.bids[lower, good] > (1 - tolerance) * candidate.bids[upper, good]:
                 bids[lower, good] = bids[upper, good]
@@ -87,20 +87,3 @@ def tied(candidate: Candidate, tolerance: float) -> Candidate:
         )
     except CycleError:
         return candidate
-
-
-def encoded(candidate: Candidate, space: Space) -> Floats:
-    """Genes that decode to about this market."""
-    _, low, high, _ = space.limits
-    heights = np.log(np.maximum(candidate.bids, low) / low)
-    levels = heights.max(axis=0)
-    shares = np.divide(heights, levels, out=np.ones_like(heights), where=levels > 0)
-    bids = np.where(shares < 1, kernels.NO_BID + 1e-9 + shares * (kernels.TOP_BID - kernels.NO_BID), 0.88)
-    own = kernels.AT_ONE * np.cbrt(candidate.theta)
-    own[0, np.isinf(candidate.budgets)] = 0.93
-    genes = (
-        levels / (np.log(high / low) or 1.0),
-        np.where(candidate.bids > 0, bids, 0.15).ravel(),
-        own.ravel(),
-    )
-    return np.clip(np.concatenate(genes), 0.0, 1.0)

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions import generic
+from workbench.auctions.floats import walk
+from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.clock import Clock
 from workbench.programs.solvers import solve_model
-from workbench.worst_case.search import kernels
-from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.goals import FINE_TAU, OPTIMUM, OTHER_EQUILIBRIUM, PACING, Goal
+from workbench.worst_case.search.small_pacing import pacing
+from workbench.worst_case.search.small_throttling import ranked, ranking
+from workbench.worst_case.search.small_welfare import best_welfare
 from workbench.worst_case.search.space import Candidate, Space
 
 _STRICT = 1e-7  # a later buyer must bid this much more to stay ahead
@@ -43,15 +47,15 @@ class _Model:
 
         self.model = model = pyo.ConcreteModel("worst case")
         model.scaled, model.conditions = pyo.VarList(), pyo.ConstraintList()
-        self._start, self._order = candidate, kernels.ranking(candidate.bids)
+        self._start, self._order = candidate, ranking(candidate.bids)
         _, low, high, ratio = space.limits
         self.bids = [
             [self._positive(b, low, high) if b else 0.0 for b in row] for row in candidate.bids.tolist()
         ]
         self.budgets = [b if b == np.inf else self._positive(b) for b in candidate.budgets.tolist()]
         self._goods = [
-            [(i, self.bids[i][j]) for i in ranked if candidate.bids[i, j]]
-            for j, ranked in enumerate(self._order.tolist())
+            [(i, self.bids[i][j]) for i in order if candidate.bids[i, j]]
+            for j, order in enumerate(self._order.tolist())
         ]
         for good in self._goods:
             for (i, upper), (k, lower) in pairwise(good):
@@ -61,14 +65,11 @@ class _Model:
                     self._require(ratio * bid, self.budgets[i])
 
         self.theta = candidate.theta.tolist()
-        bottom = self._equilibrium(0, goal.second, revenue=goal.code == kernels.SPREAD)
-        if goal.code == kernels.SPREAD:
-            top = self._equilibrium(1, True, revenue=True)
-        else:
-            top = (
-                self._allocation() if goal.code in (kernels.FIRST_POA, kernels.SECOND_POA) else self._pacing()
-            )
-        quotient = bottom / top if goal.code == kernels.THROTTLING_OVER else top / bottom
+        rivals = {OPTIMUM: self._allocation, PACING: self._pacing}
+        measure = goal.rule if goal.rival == OTHER_EQUILIBRIUM else VALUE_WON
+        bottom = self._equilibrium(0, goal.rule, measure)
+        top = rivals[goal.rival]() if goal.rival in rivals else self._equilibrium(1, goal.rule, measure)
+        quotient = bottom / top if goal.inverted else top / bottom
         model.objective = pyo.Objective(expr=quotient / candidate.score, sense=pyo.maximize)
 
     def _variable(self, start: float, low: float, high: float) -> Any:
@@ -92,18 +93,18 @@ class _Model:
         if self._start.budgets[buyer] < np.inf:
             self._require(spend, self.budgets[buyer], binding)
 
-    def _equilibrium(self, row: int, second: bool, revenue: bool) -> Any:
+    def _equilibrium(self, row: int, rule: Rule, measure: Rule) -> Any:
         """States the conditions, and returns the revenue or the liquid welfare."""
         start = self._start
         self.theta[row] = theta = [
             1 if t == 1 else self._positive(t, high=1.0) for t in start.theta[row].tolist()
         ]
-        costs = generic.costs(self._goods, theta, second)
-        total = 0
-        for i, own in enumerate(costs if revenue or not second else generic.costs(self._goods, theta, False)):
+        costs = generic.costs(self._goods, theta, rule)
+        total, rough = 0, walk(*ranked(start.bids), start.theta[row], measure.second_price, len(theta))
+        for i, own in enumerate(costs if measure == rule else generic.costs(self._goods, theta, measure)):
             self._limit(i, theta[i] * costs[i], start.theta[row, i] < 1)
-            full = kernels.cost_of(i, start.bids, self._order, start.theta[row], revenue) >= start.budgets[i]
-            total += self.budgets[i] if full and (not revenue or start.theta[row, i] < 1) else own
+            full = rough[i] >= start.budgets[i] and (measure == VALUE_WON or start.theta[row, i] < 1)
+            total += self.budgets[i] if full else own
         return total
 
     def _shares(self, start: Any, allowed: Any, whole: bool) -> list[list[Any]]:
@@ -117,7 +118,7 @@ class _Model:
 
     def _allocation(self) -> Any:
         start = self._start
-        shares = self._shares(kernels.best_welfare(start.bids, start.budgets)[1], start.bids > 0, whole=False)
+        shares = self._shares(best_welfare(start.bids, start.budgets)[1], start.bids > 0, whole=False)
         values = [
             sum(x * bid for x, bid in zip(*pair, strict=True)) for pair in zip(shares, self.bids, strict=True)
         ]
@@ -127,7 +128,7 @@ class _Model:
 
     def _pacing(self) -> Any:
         start = self._start
-        _, multipliers, won = kernels.pacing(start.bids, start.budgets, 1e-8)
+        _, multipliers, won = pacing(start.bids, start.budgets, FINE_TAU)
         winning = won > 1e-6
         shares = self._shares(won, winning, whole=True)
         alpha = [1.0 if a > 1 - 1e-6 else self._positive(a, high=1.0) for a in multipliers.tolist()]

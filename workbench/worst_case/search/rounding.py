@@ -23,8 +23,7 @@ from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.market import Market
 from workbench.numerics.arrays import Floats
-from workbench.worst_case.search import kernels
-from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.goals import OPTIMUM, OTHER_EQUILIBRIUM, Goal
 from workbench.worst_case.search.space import Candidate, Space
 
 _LOSS = 2e-6  # the share of the score that readability may cost
@@ -117,7 +116,9 @@ def _roundings(
         numbers = _rounded(np.column_stack([candidate.bids, candidate.budgets]) / unit, tolerance)
         bids = np.where(numbers[:, :-1] > 0, numbers[:, :-1].clip(space.low, space.high), 0)
         options = [(numbers[:, -1], candidate.theta)]
-        if goal.second:  # a continuum survives only if the budgets follow exactly from a point on it
+        if (
+            goal.rule.second_price
+        ):  # a continuum survives only if the budgets follow exactly from a point on it
             point = np.minimum(_rounded(candidate.theta[0], tolerance), 1)
             spend = evaluate(Market(bids, "inf"), point, "second").spend
             following = [
@@ -141,13 +142,13 @@ def _certificate(market: Market, theta: Floats, goal: Goal) -> Certificate:
     def equilibrium(parameters: Floats) -> Proof:
         if np.count_nonzero(parameters < 1) <= 3:
             with suppress(UndecidedError):
-                return exact_proof(prover, parameters, goal.second, clock, max_degree=8)
-        return enclosure_proof(prover, parameters, goal.second, 20, clock)
+                return exact_proof(prover, parameters, goal.rule, clock, max_degree=8)
+        return enclosure_proof(prover, parameters, goal.rule, 20, clock)
 
     proofs = [equilibrium(theta[0])]
-    if goal.code == kernels.SPREAD:
+    if goal.rival == OTHER_EQUILIBRIUM:
         proofs.append(equilibrium(theta[1]))
-    elif goal.code in (kernels.FIRST_POA, kernels.SECOND_POA):
+    elif goal.rival == OPTIMUM:
         proofs.append(prover.welfare(best_allocation(market, clock), clock))
     else:
         proofs.append(

@@ -13,7 +13,10 @@ from typing import Any
 import numpy as np
 
 from workbench.certificates.certificate import Certificate
+from workbench.choices import Number, Ratio
 from workbench.clock import DEFAULT_LIMIT, Clock, announce, progress, warn
+from workbench.display.displayed import table_of
+from workbench.display.table import Columns, Table, from_rows
 from workbench.equilibria.results import Result
 from workbench.equilibria.solving import check_seed
 from workbench.errors import InputError, UndecidedError
@@ -40,6 +43,17 @@ class SearchResult(Result):
 
     For the user's own objective there is no certificate and no `ratio`, only its `value` in floats.
     `history` has the number of evaluations and the value at each record.
+
+    Attributes:
+        goal: its name.
+        market: the record.
+        evaluations: of markets, in all runs of the search.
+        folder: where the search lives.
+
+    Example:
+        >>> found = wb.search_worst_case("first-price-poa", 2, 2, out="run", evaluations=50, workers=1)
+        >>> found.certificate.market == found.market
+        True
     """
 
     goal: str
@@ -60,17 +74,35 @@ class SearchResult(Result):
         counts = {"evaluations": self.evaluations, "history": list(map(list, self.history))}
         return {"goal": self.goal, "ratio": self.ratio, "value": self.value, **paths, **counts}
 
+    def _table(self, limit: int | None) -> Table:
+        market = table_of(self.market, None)
+        title = (
+            f"{self.goal} ≥ {self.ratio!r}, certified"
+            if self.certificate
+            else f"{self.goal} = {self.value!r}, in floats"
+        )
+        return Table(
+            title,
+            market.headings,
+            market.align,
+            market.rows,
+            [f"{self.evaluations:,} evaluations; saved in {self.folder}"],
+        )
+
+    def _columns(self) -> Columns:
+        return from_rows({"evaluations": count, "value": value} for count, value in self.history)
+
 
 def search_worst_case(
-    goal: str | Callable[[Market], float],
+    goal: Ratio | Callable[[Market], float],
     buyers: int = 3,
     goods: int = 3,
     *,
     out: PathLike | None = None,
     bids_per_good: int | None = None,
-    min_bid: Any = None,
-    max_bid: Any = None,
-    min_budget_ratio: Any = None,
+    min_bid: Number | None = None,
+    max_bid: Number | None = None,
+    min_budget_ratio: Number | None = None,
     seed: int = 0,
     time_limit: float | None = None,
     evaluations: int | None = None,
@@ -83,6 +115,7 @@ def search_worst_case(
     Args:
         goal: `first-price-poa`, `second-price-poa`, `pacing-over-throttling`, `throttling-over-pacing`,
             `revenue-spread`, or a function from a Market to the number to maximize.
+        buyers, goods: the most of each.
         out: the folder that the search lives in, and resumes from. By default a new temporary one.
         bids_per_good, min_bid, max_bid: restrictions. Bids are from 1 to 10,000 unless these say otherwise.
         min_budget_ratio: each budget is at least this many times each of its buyer's bids.
@@ -92,6 +125,19 @@ def search_worst_case(
         from_scratch: use no stored record and no family from the paper.
         workers: local processes; by default one for each core.
         scheduler: the address of a Dask scheduler to run on instead.
+        seed: the same seed gives the same search.
+
+    Returns:
+        The best market so far, also after a time limit or Ctrl-C.
+
+    Raises:
+        InputError: an argument is not valid, or the folder is in use or from another search.
+        UndecidedError: no market had a value yet.
+
+    Example:
+        >>> found = wb.search_worst_case("first-price-poa", 2, 2, out="run", evaluations=50, workers=1)
+        >>> round(found.ratio, 4)
+        1.3333
     """
     target, space = Goal.of(goal), Space.of(buyers, goods, bids_per_good, min_bid, max_bid, min_budget_ratio)
     if target.name == "revenue-spread" and space.depth < 2:

@@ -15,6 +15,7 @@ from workbench.numerics.arrays import Floats
 
 MAX_SIDE = 20
 DEFAULT_SPAN = 10_000  # the highest bid over the lowest, where the user gives only one of them or none
+Limits = tuple[int, float, float, float]
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Space:
         return cls(n, m, depth, low, high, ratio)
 
     @property
-    def limits(self) -> tuple[int, float, float, float]:
+    def limits(self) -> Limits:
         """For the kernels."""
         return self.depth, float(self.low), float(self.high), float(self.ratio)
 

@@ -43,7 +43,7 @@ def known_starts(goal: Goal, space: Space) -> Iterator[Candidate]:
         bids = np.array(market.bids, float)
         scale = float(space.low) / bids[bids > 0].min()
         budgets = np.pad(np.array(market.budgets, float) * scale, (0, extra[0]), constant_values=np.inf)
-        theta = solve(market, "second" if goal.second else "first", objective="min-welfare").parameters
+        theta = solve(market, goal.rule.auction, objective="min-welfare").parameters
         start = Candidate(
             np.pad(bids * scale, [(0, k) for k in extra]),
             budgets,

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from workbench.numerics.threads import one_thread
+from workbench.worst_case.search.genes import encoded
 from workbench.worst_case.search.goals import Goal
-from workbench.worst_case.search.moves import encoded, grown, mutated, repaired, tied
+from workbench.worst_case.search.moves import grown, mutated, repaired, tied
 from workbench.worst_case.search.polishing import polished
 from workbench.worst_case.search.space import Candidate, Space
 

@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 
 from workbench.auctions import floats
 from workbench.auctions.boxes import cost_bounds
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock, progress
 from workbench.equilibria.drafting import Drafter
 from workbench.equilibria.throttling.enumeration.equations import budget_equations, curve_equations
@@ -66,7 +67,7 @@ class Census:
     def run(self, clock: Clock) -> None:
         with clock.keeping_results():
             with suppress(UndecidedError):  # so that even a short run has something to show
-                self._examine(find_equilibrium(self._book, True, clock.share(0.2)), clock)
+                self._examine(find_equilibrium(self._book, SECOND_PRICE, clock.share(0.2)), clock)
             # For a few buyers algebra is quick, while intervals crawl along a nearly singular curve.
             few = np.isfinite(self._book.budgets).sum() <= FEW_UNKNOWNS
             for most in (_QUICK_CELLS, math.inf) if few else (math.inf,):
@@ -117,7 +118,7 @@ class Census:
 
     def _look_inside(self, cell: Cell, clock: Clock) -> bool:
         """Whether a singular equilibrium is in or beside the cell."""
-        theta, error = polish(self._book, cell.centre, True, clock, steps=40)
+        theta, error = polish(self._book, cell.centre, SECOND_PRICE, clock, steps=40)
         near = np.abs(np.log(theta / cell.centre)).max() < 2 * _PARK_WIDTH
         return error <= TOLERANCE and not self._examine(theta, clock) and bool(near)
 
@@ -128,7 +129,7 @@ class Census:
         book, slack = self._book, self._pruner.slack
         for radius in (1e-2, 1e-4, 1e-7):
             low, high = theta * (1 - radius), np.minimum(1.0, theta * (1 + radius))
-            certain = cost_bounds(book, low, high, True, slack)[1] <= book.budgets
+            certain = cost_bounds(book, low, high, SECOND_PRICE, slack)[1] <= book.budgets
             # Equilibria in the box have the certain buyers at 1, so it is enough to test that face.
             face = np.where(certain & (high == 1), 1.0, low)
             if Expansion(book, face, high, slack).has_one_equilibrium_at_most():
@@ -142,7 +143,9 @@ class Census:
         return Drafter(self._market)
 
     def _accept(self, theta: Floats, region: Box, clock: Clock) -> bool:
-        sides = enclosure_proof(self._drafter, theta, True, 20, clock.share(at_least=0.5, at_most=5.0))["box"]
+        sides = enclosure_proof(
+            self._drafter, theta, SECOND_PRICE, 20, clock.share(at_least=0.5, at_most=5.0)
+        )["box"]
         low, high = (np.array([float(read_text(side[end])) for side in sides]) for end in (0, 1))
         tight = Box(np.nextafter(low, 0), np.minimum(1.0, np.nextafter(high, 2)))
         if not _inside(tight.low, tight.high, region) or any(
@@ -155,7 +158,7 @@ class Census:
         return True
 
     def _solve_exactly(self, cells: list[Cell], clock: Clock) -> list[Shape]:
-        conditions = Conditions(self._market, True)
+        conditions = Conditions(self._market, SECOND_PRICE)
         shapes = (self._shape(conditions, locus) for locus in conditions.loci(cells, clock))
         return [
             shape
@@ -180,12 +183,14 @@ class Census:
         free = theta < 1
         if not free.any():
             return 0
-        jacobian = log_jacobian(self._book, theta, floats.costs(self._book, theta, True), free, True)[:, free]
+        jacobian = log_jacobian(
+            self._book, theta, floats.costs(self._book, theta, SECOND_PRICE), free, SECOND_PRICE
+        )[:, free]
         dimension = 0
         for direction in linalg.null_space(jacobian, 1e-7).T:
             moved = theta.copy()
             moved[free] *= 1 + 1e-3 * direction
-            landed, error = polish(self._book, moved, True, Clock(math.inf))
+            landed, error = polish(self._book, moved, SECOND_PRICE, Clock(math.inf))
             dimension += error <= TOLERANCE and np.abs(landed / theta - 1).max() > 1e-4
         return int(dimension)
 

@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from workbench.auctions import generic
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.equilibria.throttling.exact.loci import Locus
 from workbench.equilibria.throttling.exact.readback import sympy_root
 from workbench.market.market import Market, ranked_bids
@@ -79,5 +80,7 @@ def budget_equations(market: Market, theta: Floats, buyers: list[int]) -> list[s
         if len({k for good in goods for k, _ in good if theta[k] < 1}) > _MOST_FACTORS:
             equations.append(f"spend{buyers[i] + 1} = {budget}")
         else:
-            equations.append(f"{sympy.expand(point[i] * generic.costs(goods, point, True)[i])} = {budget}")
+            equations.append(
+                f"{sympy.expand(point[i] * generic.costs(goods, point, SECOND_PRICE)[i])} = {budget}"
+            )
     return equations

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.clock import Clock
+from workbench.display.table import MAX_ROWS, Columns, Table, first_rows, from_rows, number
 from workbench.equilibria.results import Equilibrium, Result
 from workbench.equilibria.solving import throttling_result
 from workbench.equilibria.throttling.enumeration.survey import Shapes, Survey
@@ -27,6 +28,17 @@ class Component:
 
     `revenue` and `liquid_welfare` are the least and greatest values found on it, and the `_bounds` hold
     rigorously. Unless `proved`, the component and its dimension are only what floats suggest.
+
+    Attributes:
+        equilibrium: one point of it.
+        dimension: 0 for an isolated point, 1 for a curve, and so on.
+        equations: what defines it, as text that sympy parses.
+        revenue_bounds, liquid_welfare_bounds: no point of it is outside these.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> wb.enumerate_equilibria(market).components[0].equations[0]
+        'theta2 = 1/(2*theta1)'
     """
 
     equilibrium: Equilibrium
@@ -53,7 +65,18 @@ class Component:
 @dataclass(frozen=True, eq=False)
 class EquilibriumSet(Result):
     """If `complete`, it is proved that the components are all the equilibria. Any others lie in the
-    `undecided` boxes, and `reason` says why those are left."""
+    `undecided` boxes, and `reason` says why those are left.
+
+    Attributes:
+        market: the market.
+        components: its connected sets of equilibria.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> found = wb.enumerate_equilibria(market)
+        >>> found.complete, found.undecided
+        (True, ())
+    """
 
     market: Market
     complete: bool
@@ -71,11 +94,81 @@ class EquilibriumSet(Result):
             "reason": self.reason,
         }
 
+    def _table(self, limit: int | None) -> Table:
+        def span(ends: tuple[float, float]) -> str:
+            return " to ".join(dict.fromkeys(map(number, ends)))
+
+        def row(k: int) -> list[Any]:
+            part = self.components[k]
+            point = ", ".join(f"{x:.6g}" for x in part.parameters[:6]) + ", ..." * (len(part.parameters) > 6)
+            return [
+                k + 1,
+                f"{part.dimension}{'' if part.proved else '?'}",
+                point,
+                span(part.revenue),
+                span(part.liquid_welfare),
+            ]
+
+        notes = [
+            f"{k}: {'; '.join(c.equations)}"
+            for k, c in enumerate(self.components[:limit], 1)
+            if c.dimension and len(c.equations) < 50
+        ]
+        if self.complete:
+            notes.append("Complete: it is proved that there are no other equilibria.")
+        else:
+            notes.append(
+                f"Not complete: {self.reason}. A ? marks what only floats suggest. Others may lie in:"
+            )
+            for box in self.undecided[:MAX_ROWS]:
+                notes.append(
+                    "  "
+                    + " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in box[:8])
+                    + " × ..." * (len(box) > 8)
+                )
+        headings = ["", "dimension", "one point", "revenue", "liquid welfare"]
+        return Table(
+            "Second-price throttling equilibria",
+            headings,
+            "rrlll",
+            first_rows(len(self.components), row, limit),
+            notes,
+        )
+
+    def _columns(self) -> Columns:
+        return from_rows(
+            {"dimension": part.dimension, "proved": part.proved}
+            | dict(
+                zip(
+                    ("min_revenue", "max_revenue", "min_welfare", "max_welfare"),
+                    part.revenue + part.liquid_welfare,
+                    strict=True,
+                )
+            )
+            | {f"theta{i}": x for i, x in enumerate(part.parameters.tolist(), 1)}
+            for part in self.components
+        )
+
 
 def enumerate_equilibria(market: Market, *, time_limit: float | None = None) -> EquilibriumSet:
     """All second-price throttling equilibria, as isolated points and continua, in order of their parameters.
 
-    It stops after 60 seconds unless a time limit is given, and returns what it has then or on Ctrl-C.
+    At the time limit, or on Ctrl-C, it returns what it has.
+
+    Args:
+        market: a small market.
+        time_limit: seconds; 60 unless given.
+
+    Returns:
+        The components, and whether they are proved to be all.
+
+    Raises:
+        InputError: an argument is not valid.
+
+    Example:
+        >>> market = wb.example("variable-gadget")
+        >>> [part.dimension for part in wb.enumerate_equilibria(market).components]
+        [1]
     """
     require_market(market)
     with one_thread():

@@ -11,6 +11,7 @@ import numpy as np
 
 from workbench.auctions.boxes import rounding_slack
 from workbench.auctions.derivatives import is_small
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock
 from workbench.equilibria.throttling.enumeration.census import Census, Shape
 from workbench.equilibria.throttling.extremes.branching import BranchAndBound
@@ -32,7 +33,7 @@ class Survey:
 
     def __init__(self, market: Market, clock: Clock) -> None:
         self._market, self._book, self._clock = market, book_of(market), clock
-        self._box = squeeze(self._book, True, clock.share(0.3, at_least=1.0))
+        self._box = squeeze(self._book, SECOND_PRICE, clock.share(0.3, at_least=1.0))
         self._parts = parts = equation_parts(self._book, self._box.low == 1)
         # A buyer in no part never pays, so she is at 1.
         inside = np.concatenate([[], *(p.buyers[np.isfinite(p.book.budgets)] for p in parts)])
@@ -71,7 +72,7 @@ class Survey:
     def extreme(self, shapes: Shapes, objective: Objective) -> tuple[Floats, float]:
         """The best point found on a component, and a value that none of its points passes."""
         book, clock, best, box = self._book, self._clock, self.point(shapes), self.box(shapes)
-        bound = value_range(book, box, objective.revenue, rounding_slack(book))[objective.maximize]
+        bound = value_range(book, box, objective.measure, rounding_slack(book))[objective.maximize]
         if any(shape.dimension for shape in shapes) and not clock.expired:
             with clock.keeping_results():
                 best = self._best_on(best, shapes, objective)
@@ -92,7 +93,7 @@ class Survey:
             return *census.results(), census.reason or "floats cannot separate its equilibria"
         shapes = []
         with suppress(UndecidedError), clock.keeping_results():
-            shapes.append(Shape(find_equilibrium(part.book, True, clock), 0, box, [], proved=False))
+            shapes.append(Shape(find_equilibrium(part.book, SECOND_PRICE, clock), 0, box, [], proved=False))
         return shapes, [box], "the market is too large to enumerate"
 
     def _placed(self, parts: Sequence[Part], inner: Sequence[Box]) -> Box:

@@ -13,6 +13,7 @@ import numpy as np
 from flint import arb, fmpq_poly
 
 from workbench.auctions import generic
+from workbench.auctions.rule import Rule
 from workbench.checker.algebraic import exact_cost
 from workbench.clock import Clock
 from workbench.equilibria.throttling.conditioning import is_well_conditioned
@@ -63,9 +64,9 @@ class GivenParameters:
         self._market, self._roots, self._clock = market, roots, clock
         self._theta = theta
         self.floats = np.array([float(root.near()) for root in roots])
-        self._recognizers: dict[tuple[bool, Fraction], Recognizer] = {}
+        self._recognizers: dict[tuple[Rule, Fraction], Recognizer] = {}
         self._residues: dict[Recognizer, list[Any]] = {}
-        self._balls: dict[tuple[bool, int], list[arb]] = {}
+        self._balls: dict[tuple[Rule, int], list[arb]] = {}
 
     @classmethod
     def of(cls, market: Market, theta: list[Any], clock: Clock | None = None) -> GivenParameters | None:
@@ -79,61 +80,61 @@ class GivenParameters:
     def rough(self, buyer: int) -> float:
         return float(self.floats[buyer])
 
-    def excess(self, buyer: int, second: bool) -> float:
+    def excess(self, buyer: int, rule: Rule) -> float:
         with precision(_BITS):
-            return float(self._spends(second, _BITS)[buyer] - to_fmpq(Fraction(self._market.budgets[buyer])))
+            return float(self._spends(rule, _BITS)[buyer] - to_fmpq(Fraction(self._market.budgets[buyer])))
 
     def compare_parameter(self, buyer: int, value: Fraction) -> int:
         return self._roots[buyer].compare(value)
 
-    def compare_spend(self, buyer: int, second: bool, share: Fraction) -> int:
+    def compare_spend(self, buyer: int, rule: Rule, share: Fraction) -> int:
         """The sign of her spend, less this share of her budget."""
         target, clock = share * Fraction(self._market.budgets[buyer]), self._clock.for_search()
         suspicious: float = 2 * (_BITS + target.denominator.bit_length())
         for bits in rising_bits(_BITS):
             with precision(bits):
-                difference = self._spends(second, bits)[buyer] - to_fmpq(target)
+                difference = self._spends(rule, bits)[buyer] - to_fmpq(target)
             if not difference.contains(0):
                 return 1 if difference > 0 else -1
             if bits > suspicious:
-                if self._spends_exactly(buyer, second, share, target, clock):
+                if self._spends_exactly(buyer, rule, share, target, clock):
                     return 0
                 suspicious = math.inf
             clock.check("comparing a spend with its budget")
         raise AssertionError("a nonzero number shows at some precision")
 
-    def draft(self, second: bool, clock: Clock) -> ExactDraft:
-        recognizer = self._recognizer(second, Fraction(1), clock)
+    def draft(self, rule: Rule, clock: Clock) -> ExactDraft:
+        recognizer = self._recognizer(rule, Fraction(1), clock)
         self._in_fields(recognizer)
         return recognizer.draft()
 
-    def _spends(self, second: bool, bits: int) -> list[arb]:
-        if (second, bits) not in self._balls:
+    def _spends(self, rule: Rule, bits: int) -> list[arb]:
+        if (rule, bits) not in self._balls:
             theta = [root.enclose(T, bits) for root in self._roots]
             goods = [[(i, arb(to_fmpq(bid))) for i, bid in good] for good in ranked_bids(self._market)]
-            costs = generic.costs(goods, theta, second)
-            self._balls[second, bits] = [t * cost for t, cost in zip(theta, costs, strict=True)]
-        return self._balls[second, bits]
+            costs = generic.costs(goods, theta, rule)
+            self._balls[rule, bits] = [t * cost for t, cost in zip(theta, costs, strict=True)]
+        return self._balls[rule, bits]
 
     def _spends_exactly(
-        self, buyer: int, second: bool, share: Fraction, target: Fraction, clock: Clock
+        self, buyer: int, rule: Rule, share: Fraction, target: Fraction, clock: Clock
     ) -> bool:
-        theta = self._in_fields(self._recognizer(second, share, clock))
+        theta = self._in_fields(self._recognizer(rule, share, clock))
         bids = [
             (good, k) for good in ranked_bids(self._market) for k, (i, _) in enumerate(good) if i == buyer
         ]
-        left = target - theta[buyer] * exact_cost(bids, theta, second)
+        left = target - theta[buyer] * exact_cost(bids, theta, rule.second_price)
         return bool(left.value.is_zero() if isinstance(left, Residue) else left == 0)
 
-    def _recognizer(self, second: bool, share: Fraction, clock: Clock) -> Recognizer:
-        if (second, share) not in self._recognizers:
+    def _recognizer(self, rule: Rule, share: Fraction, clock: Clock) -> Recognizer:
+        if (rule, share) not in self._recognizers:
             market = self._market.with_budgets([share * budget for budget in self._market.budgets])
-            isolated = is_well_conditioned(book_of(market), self.floats, second)
+            isolated = is_well_conditioned(book_of(market), self.floats, rule)
             known = [root.polynomial for root in self._roots]
-            self._recognizers[second, share] = Recognizer(
-                market, second, self._digits, clock, isolated=isolated, minimal=known
+            self._recognizers[rule, share] = Recognizer(
+                market, rule, self._digits, clock, isolated=isolated, minimal=known
             )
-        return self._recognizers[second, share]
+        return self._recognizers[rule, share]
 
     def _digits(self, bits: int) -> list[Any]:
         mp = mpmath.MPContext()

@@ -14,6 +14,7 @@ import numpy as np
 from flint import acb, acb_mat, acb_poly, fmpq_poly, fmpz_poly
 
 from workbench.auctions import generic
+from workbench.auctions.rule import Rule
 from workbench.checker.syntax import MAX_DEGREE
 from workbench.clock import Clock, progress
 from workbench.errors import UndecidedError
@@ -41,14 +42,14 @@ class Field(NamedTuple):
     members: list[Member]
 
 
-def budget_equations(market: Market, theta: Sequence[Fraction], block: list[int], second: bool) -> Any:
+def budget_equations(market: Market, theta: Sequence[Fraction], block: list[int], rule: Rule) -> Any:
     """spend/B − 1 for each buyer of the block. Column S has the coefficient of the unknowns in bit set S."""
     goods = [good for good in ranked_bids(market) if any(buyer in block for buyer, _ in good)]
     corners, point = [], list(theta)
     for corner in range(2 ** len(block)):
         for bit, buyer in enumerate(block):
             point[buyer] = Fraction(corner >> bit & 1)
-        costs = generic.costs(goods, point, second)
+        costs = generic.costs(goods, point, rule)
         corners.append([point[i] * costs[i] / market.budgets[i] - 1 for i in block])
     table = np.array(corners, dtype=object).T
     for bit in range(len(block)):  # from values at the corners to coefficients

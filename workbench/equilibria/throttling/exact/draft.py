@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from flint import fmpq_poly, fmpz_poly
 
+from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
 from workbench.equilibria.throttling.exact.conjugates import Member
@@ -42,10 +43,6 @@ class Placed(NamedTuple):
         )
 
 
-def auction_name(second: bool) -> str:
-    return "second" if second else "first"
-
-
 @dataclass
 class ExactDraft:
     """An exact proof under way. `digits` is the precision that the checker will need."""
@@ -58,8 +55,8 @@ class ExactDraft:
     def rational(cls, theta: list[Fraction]) -> ExactDraft:
         return cls(list(map(exact_text, theta)))
 
-    def proof(self, drafter: Drafter, second: bool) -> Proof:
-        header = {"type": "exact", "auction": auction_name(second), "bits": drafter.bits(self.digits)}
+    def proof(self, drafter: Drafter, rule: Rule) -> Proof:
+        header = {"type": "exact", "auction": rule.auction, "bits": drafter.bits(self.digits)}
         return header | {"fields": self.fields, "parameters": self.parameters}
 
     def take(self, buyers: list[int], part: ExactDraft) -> None:

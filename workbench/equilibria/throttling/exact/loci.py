@@ -13,6 +13,7 @@ from scipy import sparse
 
 from workbench.auctions import generic
 from workbench.auctions.boxes import cost_bounds, rounding_slack
+from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.throttling.exact.refining import pins
 from workbench.equilibria.throttling.parts import groups
@@ -41,8 +42,8 @@ class Locus:
 class Conditions:
     """The equilibrium conditions as polynomials. Points have a coordinate for each of the `unknowns`."""
 
-    def __init__(self, market: Market, second: bool) -> None:
-        self._book, self._second = book_of(market), second
+    def __init__(self, market: Market, rule: Rule) -> None:
+        self._book, self._rule = book_of(market), rule
         self.unknowns = np.flatnonzero(np.isfinite(self._book.budgets))
         if len(self.unknowns) > MOST_UNKNOWNS:
             raise UndecidedError("too many buyers are involved to solve their equations exactly")
@@ -50,7 +51,7 @@ class Conditions:
         variables = dict(zip(self.unknowns.tolist(), ring.gens(), strict=True))
         theta = [variables.get(i, ring.constant(1)) for i in range(market.n_buyers)]
         goods = [[(i, to_fmpq(bid)) for i, bid in good] for good in ranked_bids(market)]
-        costs = generic.costs(goods, theta, second)
+        costs = generic.costs(goods, theta, rule)
         self._variables = list(variables.values())
         self._excess = [theta[i] * costs[i] - to_fmpq(market.budgets[i]) for i in variables]  # type: ignore[arg-type]
 
@@ -109,7 +110,7 @@ class Conditions:
         book, slack = self._book, rounding_slack(self._book)
         patterns: dict[tuple[bool, ...], list[Any]] = {}
         for box in boxes:
-            most = cost_bounds(book, box.low, box.high, self._second, slack)[1]
+            most = cost_bounds(book, box.low, box.high, self._rule, slack)[1]
             options = [
                 (False,) if box.high[i] < 1 else (True,) if most[i] <= book.budgets[i] else (False, True)
                 for i in self.unknowns

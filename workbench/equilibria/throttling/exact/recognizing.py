@@ -14,6 +14,7 @@ from flint import fmpq_mpoly_ctx, fmpz_poly
 from scipy import sparse
 
 from workbench.auctions import floats
+from workbench.auctions.rule import Rule
 from workbench.checker.syntax import MAX_DEGREE
 from workbench.clock import Clock, progress
 from workbench.equilibria.throttling.exact.conjugates import (
@@ -69,14 +70,14 @@ class Recognizer:
     def __init__(
         self,
         market: Market,
-        second: bool,
+        rule: Rule,
         parameters: Callable[[int], list[Any]],
         clock: Clock,
         max_degree: int = MAX_DEGREE,
         isolated: bool = True,
         minimal: Sequence[fmpz_poly] = (),
     ) -> None:
-        self._market, self._second, self._parameters = market, second, parameters
+        self._market, self._rule, self._parameters = market, rule, parameters
         self._clock, self._max_degree, self._isolated = clock, max_degree, isolated
         money = [bid for good in ranked_bids(market) for _, bid in good]
         money += [budget for budget in market.budgets if isinstance(budget, Fraction)]
@@ -96,7 +97,7 @@ class Recognizer:
     def fields(self) -> list[tuple[list[int], Placed]]:
         """Each block of irrational parameters, with a guess at its field."""
         theta, book = np.array(self._values, float), book_of(self._market)
-        binding = theta * floats.costs(book, theta, self._second) > (1 - NEAR) * book.budgets
+        binding = theta * floats.costs(book, theta, self._rule) > (1 - NEAR) * book.budgets
         blocks = _blocks(self._market, self._rational, binding)
         return [(block, self._placed(block)) for block in blocks]
 
@@ -124,7 +125,7 @@ class Recognizer:
             ring.from_dict(
                 {tuple(s >> bit & 1 for bit in range(size)): to_fmpq(c) for s, c in enumerate(row)}
             )
-            for row in budget_equations(self._market, self._values, block, self._second)
+            for row in budget_equations(self._market, self._values, block, self._rule)
         ]
         ours, bits = [to_fmpq(self._values[i]) for i in block], self._bits // 2
         low, high = ([x + side * x / 2**30 for x in ours] for side in (-1, 1))
@@ -152,7 +153,7 @@ class Recognizer:
     def _field(self, block: list[int], values: list[Fraction]) -> Field:
         """LLL is quickest for low degrees, and needs no equations. For high ones conjugates are."""
         if self._max_degree > _LOW_DEGREE and 3 < len(block) <= MAX_UNKNOWNS and self._isolated:
-            equations = budget_equations(self._market, values, block, self._second)
+            equations = budget_equations(self._market, values, block, self._rule)
             with suppress(UndecidedError):
                 return self._field_by_relations(block, _LOW_DEGREE)
             if found := field_by_conjugates(equations, [values[i] for i in block], self._clock):

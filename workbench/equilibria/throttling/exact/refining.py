@@ -15,6 +15,7 @@ from scipy import linalg
 
 from workbench.auctions import floats, generic
 from workbench.auctions.derivatives import is_small
+from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.throttling.newton import linear_step, log_jacobian
 from workbench.errors import UndecidedError
@@ -49,13 +50,13 @@ class Refiner:
         self,
         market: Market,
         theta: Floats,
-        second: bool,
+        rule: Rule,
         clock: Clock,
         chart: Chart | None = None,
         spare: Fraction = Fraction(0),
     ) -> None:
         """With `spare`, that share of each budget is held back."""
-        self.market, self.second, self._clock, self.chart = market, second, clock, chart
+        self.market, self.rule, self._clock, self.chart = market, rule, clock, chart
         self.context = mpmath.MPContext()
         self._budgets = [budget if budget == math.inf else budget * (1 - spare) for budget in market.budgets]
         self._book = replace(book_of(market), budgets=book_of(market).budgets * float(1 - spare))
@@ -86,7 +87,7 @@ class Refiner:
             self._clock.check("refining the equilibrium")
             loads = [
                 cost / budget
-                for cost, budget in zip(generic.costs(goods, theta, self.second), budgets, strict=True)
+                for cost, budget in zip(generic.costs(goods, theta, self.rule), budgets, strict=True)
             ]
             active = np.array([load > 1 for load in loads])
             if chart:
@@ -109,25 +110,25 @@ class Refiner:
 
     @one_thread()
     def _step(self, theta: Floats, active: Any, gaps: Floats) -> Floats:
-        cost = floats.costs(self._book, theta, self.second)
+        cost = floats.costs(self._book, theta, self.rule)
         if self.chart is None:
-            return linear_step(self._book, theta, cost, active, gaps, self.second)
+            return linear_step(self._book, theta, cost, active, gaps, self.rule)
         rows = np.isin(np.arange(len(theta)), self.chart.equations)
-        jacobian = log_jacobian(self._book, theta, cost, rows, self.second)[:, self.chart.unknowns]
+        jacobian = log_jacobian(self._book, theta, cost, rows, self.rule)[:, self.chart.unknowns]
         step = np.zeros(len(theta))
         step[self.chart.unknowns] = linalg.lstsq(jacobian, gaps)[0]
         return step
 
 
 @one_thread()
-def charts(market: Market, theta: Floats, second: bool) -> list[Chart | None]:
+def charts(market: Market, theta: Floats, rule: Rule) -> list[Chart | None]:
     """Ways to pin down an equilibrium near θ. None stands for the plain conditions."""
     book = book_of(market)
-    cost = floats.costs(book, theta, second)
+    cost = floats.costs(book, theta, rule)
     binding, free = theta * cost > (1 - NEAR) * book.budgets, np.flatnonzero(theta < 1 - NEAR)
     if not is_small(book) or not binding.any():
         return [None]
-    jacobian = log_jacobian(book, theta, cost, binding, second)
+    jacobian = log_jacobian(book, theta, cost, binding, rule)
     if linalg.svdvals(jacobian[:, binding])[-1] > 1e-7:
         return [None]
     rows, columns = np.zeros((2, 0), int)

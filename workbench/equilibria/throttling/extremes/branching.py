@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock, progress
 from workbench.equilibria.throttling.extremes.local_best import improve, objective_value
 from workbench.equilibria.throttling.extremes.mean_value import Expansion
@@ -117,7 +118,7 @@ class BranchAndBound:
         return self._pruner.split(cell)
 
     def _look_inside(self, cell: Cell, clock: Clock) -> None:
-        found, error = polish(self.book, cell.centre, True, clock, steps=10)
+        found, error = polish(self.book, cell.centre, SECOND_PRICE, clock, steps=10)
         if (
             error <= TOLERANCE
             and self.objective.sign * objective_value(self.book, found, self.objective) > self._enough
@@ -125,7 +126,7 @@ class BranchAndBound:
             self.offer(found, clock)
 
     def _plain_bound(self, low: Floats, high: Floats) -> float:
-        lower, upper = value_range(self.book, Box(low, high), self.objective.revenue, self._pruner.slack)
+        lower, upper = value_range(self.book, Box(low, high), self.objective.measure, self._pruner.slack)
         return upper if self.objective.maximize else -lower
 
     def _closes(self, bound: float) -> bool:
@@ -141,7 +142,7 @@ class BranchAndBound:
             self._look_inside(cell, Clock())
         if expansion is None:
             return False
-        lower, upper, weights = expansion.lagrange(self.objective.revenue)
+        lower, upper, weights = expansion.lagrange(self.objective.measure)
         if done := self._closes(upper if self.objective.maximize else -lower):
             cell.steps.append(("lagrange", expansion.centre, expansion.buyers, weights))
         return done

@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.boxes import ULP, cost_bounds, rounding_slack
+from workbench.auctions.floats import costs
+from workbench.auctions.rule import SECOND_PRICE, VALUE_WON, Rule
+from workbench.choices import Optimality
 from workbench.clock import Clock, announce
 from workbench.equilibria.throttling.anchoring import anchored
 from workbench.equilibria.throttling.extremes.branching import AIM, BranchAndBound
@@ -60,24 +63,25 @@ def _outward(search: BranchAndBound) -> float:
 class Extreme:
     theta: Floats
     bound: float
-    optimality: str
+    optimality: Optimality
     is_anchored: bool  # an exact equilibrium is beside θ
     tree: Tree | None = None
 
 
 def extreme_equilibrium(
-    market: Market, second: bool, objective: Objective, clock: Clock, solver: str | None, seed: int
+    market: Market, rule: Rule, objective: Objective, clock: Clock, solver: str | None, seed: int
 ) -> Extreme:
     book, clock = book_of(market), clock.for_search()
-    theta = find_equilibrium(book, second, clock, seed)
-    box = squeeze(book, second, clock.share(0.5, at_least=1.0))
-    lower, upper = value_range(book, box, second and objective.revenue, rounding_slack(book))
-    value = objective_value(book, theta, Objective(objective.maximize, second and objective.revenue))
+    theta = find_equilibrium(book, rule, clock, seed)
+    box = squeeze(book, rule, clock.share(0.5, at_least=1.0))
+    measure = rule if objective.revenue else VALUE_WON
+    lower, upper = value_range(book, box, measure, rounding_slack(book))
+    value = float(np.minimum(costs(book, theta, measure), book.budgets).sum())
     bound, gap = upper if objective.maximize else lower, relative_gap(min(lower, value), max(upper, value))
-    if gap <= AIM or not second or clock.expired:
+    if gap <= AIM or not rule.second_price or clock.expired:
         # Some equilibrium exists, so bounds that meet from both sides need no witness.
-        sure = theta if _is_pinned(box, theta) else anchored(market, theta, second, clock)
-        optimality = "proved" if gap <= CLOSED else "bounded"
+        sure = theta if _is_pinned(box, theta) else anchored(market, theta, rule, clock)
+        optimality: Optimality = "proved" if gap <= CLOSED else "bounded"
         return Extreme(theta if sure is None else sure, bound, optimality, sure is not None)
     tree = Tree(box.passes, _searches(book, box, objective, theta))
     with one_thread():
@@ -90,7 +94,7 @@ def _is_pinned(box: Box, theta: Floats) -> bool:
 
 
 def _searches(book: Book, box: Box, objective: Objective, theta: Floats) -> list[tuple[Part, BranchAndBound]]:
-    shared = cost_bounds(book, box.low, box.high, objective.revenue, rounding_slack(book))[1] <= book.budgets
+    shared = cost_bounds(book, box.low, box.high, objective.measure, rounding_slack(book))[1] <= book.budgets
     labels = linked_goods(book, ~shared[book.bidders])
     wide = (box.low < box.high * (1 - AIM / 100)) & ~shared
     labels[~np.isin(labels, labels[book.goods[wide[book.bidders]]])] = -1  # all that is settled is one part
@@ -152,10 +156,10 @@ class _Contest:
             self._keep(search, search.theta)
             return
         own, rough = market_of(self._market, part), search.theta
-        if (sure := anchored(own, rough, True, self._clock, far=False)) is None:
+        if (sure := anchored(own, rough, SECOND_PRICE, self._clock, far=False)) is None:
             self._list(part, search)
             if search not in self._anchors:
-                sure = anchored(own, rough, True, self._clock)
+                sure = anchored(own, rough, SECOND_PRICE, self._clock)
         if (sure := self._anchors.get(search) if sure is None else sure) is not None:
             self._keep(search, sure)
 
@@ -214,7 +218,7 @@ class _Contest:
             self._theta[part.buyers] = search.theta
         return self._theta
 
-    def _result(self, bound: float, optimality: str) -> Extreme:
+    def _result(self, bound: float, optimality: Optimality) -> Extreme:
         return Extreme(
             self._equilibrium(),
             self._objective.sign * bound,
@@ -242,7 +246,7 @@ class _Contest:
                 proof = existence_proof(
                     Drafter(self._market),
                     self._equilibrium(),
-                    True,
+                    SECOND_PRICE,
                     self._clock.share(at_least=2.0, at_most=10.0),
                     exact_first=False,
                 )

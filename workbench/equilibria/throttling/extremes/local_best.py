@@ -9,6 +9,7 @@ from scipy import linalg
 
 from workbench.auctions import floats
 from workbench.auctions.derivatives import cost_jacobian, is_small
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock
 from workbench.equilibria.throttling.newton import log_jacobian, polish
 from workbench.market.book import Book
@@ -20,7 +21,7 @@ _NEAR = 1e-6
 
 
 def objective_value(book: Book, theta: Floats, objective: Objective) -> float:
-    return float(np.minimum(floats.costs(book, theta, objective.revenue), book.budgets).sum())
+    return float(np.minimum(floats.costs(book, theta, objective.measure), book.budgets).sum())
 
 
 def improve(book: Book, rough: Floats, objective: Objective, clock: Clock) -> Floats | None:
@@ -42,27 +43,27 @@ def _land(book: Book, rough: Floats, clock: Clock) -> Floats | None:
     theta = np.where(rough > 1 - _NEAR, 1.0, np.clip(rough, 1e-300, 1.0))
     free = theta < 1
     for _ in range(6 if is_small(book) and free.any() else 0):
-        cost = floats.costs(book, theta, True)
+        cost = floats.costs(book, theta, SECOND_PRICE)
         binding = (cost > 0) & (free | (cost > (1 - _NEAR) * book.budgets))
         if not binding.any():
             break
         gap = np.log(book.budgets[binding] / (theta * cost)[binding])
-        step = linalg.lstsq(log_jacobian(book, theta, cost, binding, True)[:, free], gap, 1e-11)[0]
+        step = linalg.lstsq(log_jacobian(book, theta, cost, binding, SECOND_PRICE)[:, free], gap, 1e-11)[0]
         theta[free] = np.minimum(theta[free] * np.exp(np.clip(step, -1, 1)), 1.0)
-    if floats.residual(book, theta, floats.costs(book, theta, True)) <= TOLERANCE / 100:
+    if floats.residual(book, theta, floats.costs(book, theta, SECOND_PRICE)) <= TOLERANCE / 100:
         return theta
-    theta, error = polish(book, rough, True, clock)
+    theta, error = polish(book, rough, SECOND_PRICE, clock)
     return theta if error <= TOLERANCE else None
 
 
 def _slide(book: Book, start: Floats, objective: Objective, clock: Clock) -> Floats | None:
     """Optimizes with the same budgets binding. None if those leave no room to move."""
-    cost = floats.costs(book, start, True)
+    cost = floats.costs(book, start, SECOND_PRICE)
     binding = start * cost > (1 - 1e-9) * book.budgets
     if not binding.any():
         return None
     _, triangle, order = linalg.qr(
-        log_jacobian(book, start, cost, binding, True)[:, binding].T, pivoting=True
+        log_jacobian(book, start, cost, binding, SECOND_PRICE)[:, binding].T, pivoting=True
     )
     rank = int(np.sum(np.abs(triangle.diagonal()) > 1e-8))
     if rank == binding.sum():
@@ -80,18 +81,18 @@ def _slide(book: Book, start: Floats, objective: Objective, clock: Clock) -> Flo
 
     def gradient(x: Floats) -> Floats:
         theta = parameters(x)
-        counted = ~binding & (floats.costs(book, theta, objective.revenue) < book.budgets)
-        return scale * cost_jacobian(book, theta, objective.revenue)[counted][:, binding].sum(axis=0)
+        counted = ~binding & (floats.costs(book, theta, objective.measure) < book.budgets)
+        return scale * cost_jacobian(book, theta, objective.measure)[counted][:, binding].sum(axis=0)
 
     def room(kind: str, rows: Any) -> dict[str, Any]:
         def left(x: Floats) -> Floats:
             theta = parameters(x)
-            return 1 - (theta * floats.costs(book, theta, True) / book.budgets)[rows]
+            return 1 - (theta * floats.costs(book, theta, SECOND_PRICE) / book.budgets)[rows]
 
         def slopes(x: Floats) -> Floats:
             theta = parameters(x)
-            spend = theta[:, None] * cost_jacobian(book, theta, True) + np.diag(
-                floats.costs(book, theta, True)
+            spend = theta[:, None] * cost_jacobian(book, theta, SECOND_PRICE) + np.diag(
+                floats.costs(book, theta, SECOND_PRICE)
             )
             return -spend[rows][:, binding] / book.budgets[rows, None]
 
@@ -100,7 +101,7 @@ def _slide(book: Book, start: Floats, objective: Objective, clock: Clock) -> Flo
     def value(x: Floats) -> float:
         if clock.expired:
             raise TimeoutError
-        costs = floats.costs(book, parameters(x), objective.revenue)
+        costs = floats.costs(book, parameters(x), objective.measure)
         return scale * float(np.minimum(costs, book.budgets)[~binding].sum())
 
     constraints = [room("eq", equations), *([room("ineq", limits)] if len(limits) else [])]

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.boxes import ULP, cost_bounds, slope_bounds
+from workbench.auctions.rule import SECOND_PRICE, Rule
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats
 
@@ -31,14 +32,17 @@ class Expansion:
         self._reach = np.maximum(high - centre, centre - low) + 4 * ULP * centre
         self.buyers = rows = np.flatnonzero((low < 1) & np.isfinite(book.budgets))
         budgets = book.budgets[rows]
-        least, most = (end[rows] / budgets for end in cost_bounds(book, low, high, True, slack))
-        lower, upper = (end[rows] / budgets[:, None] for end in slope_bounds(book, low, high, True, slack))
+        least, most = (end[rows] / budgets for end in cost_bounds(book, low, high, SECOND_PRICE, slack))
+        lower, upper = (
+            end[rows] / budgets[:, None] for end in slope_bounds(book, low, high, SECOND_PRICE, slack)
+        )
         lower = np.minimum(lower * low[rows, None], lower * high[rows, None])
         upper = np.maximum(upper * low[rows, None], upper * high[rows, None])
         lower[range(len(rows)), rows], upper[range(len(rows)), rows] = least, most
         self._slopes = _ball(lower, upper)
         small, large = (
-            centre[rows] * end[rows] / budgets for end in cost_bounds(book, centre, centre, True, slack)
+            centre[rows] * end[rows] / budgets
+            for end in cost_bounds(book, centre, centre, SECOND_PRICE, slack)
         )
         self._unspent = np.where(high[rows] < 1, 0.0, np.maximum(0.0, 1 - least))
         self._offsets = _ball(small - 1 - 4 * ULP, large - 1 + self._unspent + 4 * ULP)
@@ -71,14 +75,14 @@ class Expansion:
             lower, upper = self._bound((self.centre[rows], 0.0), (unit, 0.0), matrix)
         return (lower, upper, matrix) if len(solved) and np.isfinite(upper - lower).all() else None
 
-    def lagrange(self, revenue: bool) -> tuple[float, float, Floats]:
+    def lagrange(self, measure: Rule) -> tuple[float, float, Floats]:
         """Bounds on revenue or liquid welfare at the equilibria in the box, and the multipliers used."""
         book, low, high, slack = self._book, self._low, self._high, self._slack
-        least, most = cost_bounds(book, low, high, revenue, slack)
+        least, most = cost_bounds(book, low, high, measure, slack)
         varying = (high == 1) & (least < book.budgets)
-        ends = cost_bounds(book, self.centre, self.centre, revenue, slack)
+        ends = cost_bounds(book, self.centre, self.centre, measure, slack)
         value = _ball(*(np.where(varying, np.minimum(end, book.budgets), book.budgets) for end in ends))
-        lower, upper = (end[varying] for end in slope_bounds(book, low, high, revenue, slack))
+        lower, upper = (end[varying] for end in slope_bounds(book, low, high, measure, slack))
         kink = (most > book.budgets)[varying, None]
         middle, radius = _ball(
             np.where(kink, np.minimum(lower, 0), lower), np.where(kink, np.maximum(upper, 0), upper)

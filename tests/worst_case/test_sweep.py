@@ -2,10 +2,9 @@ import csv
 import os
 import shutil
 import signal
-from pathlib import Path
 
 import pytest
-from markets import IRRATIONAL_FIRST
+from markets import IRRATIONAL_FIRST, ROOT
 
 import workbench as wb
 from workbench.clock import Clock
@@ -35,7 +34,7 @@ def test_a_failed_cell_is_recorded_and_the_rest_go_on(cli, tmp_path):
 
 
 def test_a_stored_sweep_resumes_and_grows(tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parent / "samples/v1/sweep", tmp_path / "run")
+    shutil.copytree(ROOT / "tests/samples/v1/sweep", tmp_path / "run")
     calls = []
     monkeypatch.setattr(sweeps, "solve", lambda *a, **k: calls.append(a) or wb.solve(*a, **k))
     rows = wb.sweep(IRRATIONAL_FIRST, {"budget_factor": [0.5, 1, 100]}, out=tmp_path / "run", workers=1).rows

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.numerics import kernels
+from workbench.auctions import floats
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def large():
 def test_threads_change_only_the_rounding(large, monkeypatch, auction):
     results = []
     for threads in (1, 2, 5):
-        monkeypatch.setattr(kernels, "thread_count", lambda threads=threads: threads)
+        monkeypatch.setattr(floats, "thread_count", lambda threads=threads: threads)
         results.append(wb.solve(large, auction, objective="min-welfare"))
         np.testing.assert_allclose(results[-1].parameters, results[0].parameters, rtol=1e-11)
         assert results[-1].optimality == "proved"

@@ -2,15 +2,13 @@
 
 import importlib.util
 import shutil
-from pathlib import Path
 
 import pytest
+from markets import ROOT
 
 import workbench as wb
 from workbench.files.document import from_document
 from workbench.worst_case.search.starts import stored_records
-
-ROOT = Path(__file__).parents[1]
 
 
 def ratios(market):

@@ -8,6 +8,7 @@ from markets import IRRATIONAL_FIRST, brute_force, lognormal, small_market
 
 import workbench as wb
 from workbench.auctions import boxes, derivatives, floats, generic
+from workbench.auctions.rule import FIRST_PRICE, SECOND_PRICE, Rule
 from workbench.market.market import book_of, ranked_bids
 
 AUCTIONS = pytest.mark.parametrize("auction", ["first", "second"])
@@ -28,40 +29,38 @@ def test_payments_equal_the_sum_over_who_takes_part(seed, auction):
     values = map(sum, brute_force(market, theta, "first")[0])
     assert outcome.liquid_welfare == sum(map(min, values, market.budgets))
     point, book = np.array(theta, float), book_of(market)
+    np.testing.assert_allclose(point * floats.costs(book, point, Rule(auction)), np.array(paid, float).sum(1))
     np.testing.assert_allclose(
-        point * floats.costs(book, point, auction == "second"), np.array(paid, float).sum(1)
-    )
-    np.testing.assert_allclose(
-        floats.good_revenues(book, point, auction == "second"), np.array(paid, float).sum(0)
+        book.by_good(floats.payments(book, point, Rule(auction))), np.array(paid, float).sum(0)
     )
 
 
-@pytest.mark.parametrize("second", [False, True])
-def test_derivatives_match_exact_differences(second):
+@pytest.mark.parametrize("rule", [FIRST_PRICE, SECOND_PRICE], ids=str)
+def test_derivatives_match_exact_differences(rule):
     market = lognormal(6, 8, depth=4)
     theta = [Fraction(k, 5) for k in (1, 5, 2, 0, 3, 4)]
 
     def costs(k, value):
-        return np.array(generic.costs(ranked_bids(market), [*theta[:k], value, *theta[k + 1 :]], second))
+        return np.array(generic.costs(ranked_bids(market), [*theta[:k], value, *theta[k + 1 :]], rule))
 
     exact = np.array([costs(k, 1) - costs(k, 0) for k in range(6)], float).T  # costs are linear in each θ
     point, direction = np.array(theta, float), np.arange(6.0)
-    np.testing.assert_allclose(derivatives.cost_jacobian(book_of(market), point, second), exact, atol=1e-13)
+    np.testing.assert_allclose(derivatives.cost_jacobian(book_of(market), point, rule), exact, atol=1e-13)
     np.testing.assert_allclose(
-        derivatives.cost_change(book_of(market), point, direction, second), exact @ direction
+        derivatives.cost_change(book_of(market), point, direction, rule), exact @ direction
     )
 
 
-@pytest.mark.parametrize("second", [False, True])
+@pytest.mark.parametrize("rule", [FIRST_PRICE, SECOND_PRICE], ids=str)
 @pytest.mark.parametrize("width", [0, 0.2])
 @pytest.mark.parametrize("shape", [(8, 12, 5), (150, 1, 150)])
-def test_float_bounds_hold_the_exact_costs(second, width, shape):
+def test_float_bounds_hold_the_exact_costs(rule, width, shape):
     market, random = lognormal(*shape), np.random.default_rng(1)
     book = book_of(market)
     theta = 1 - random.random(book.n_buyers) ** 8
     low, high = np.maximum(theta - width, 0), np.minimum(theta + width, 1)
-    least, most = boxes.cost_bounds(book, low, high, second, boxes.rounding_slack(book))
-    exact = generic.costs(ranked_bids(market), list(map(Fraction, theta)), second)
+    least, most = boxes.cost_bounds(book, low, high, rule, boxes.rounding_slack(book))
+    exact = generic.costs(ranked_bids(market), list(map(Fraction, theta)), rule)
     assert all(Fraction(a) <= c <= Fraction(b) for a, c, b in zip(least, exact, most, strict=True))
 
 

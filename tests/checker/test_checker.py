@@ -8,11 +8,11 @@ import random
 import subprocess
 import sys
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 import sympy
 from flint import fmpz_poly
+from markets import ROOT
 from truth import assert_true
 
 import workbench as wb
@@ -20,7 +20,7 @@ from workbench.certificates.standalone import checker_source
 from workbench.checker import polynomials, syntax
 from workbench.numerics.polynomials import irreducibility_witness
 
-SAMPLES = sorted((Path(__file__).parent / "samples").glob("v*/certificate-*.json"))
+SAMPLES = sorted((ROOT / "tests/samples").glob("v*/certificate-*.json"))
 EACH_SAMPLE = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
 SWAPS = {
     "first": "second",

@@ -1,20 +1,16 @@
 import csv
-import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
-from pathlib import Path
 
 import matplotlib
 import numpy as np
 import pytest
-from markets import CONTINUUM, IRRATIONAL_FIRST, ODD, lognormal
+from markets import CONTINUUM, IRRATIONAL_FIRST, ODD, ROOT, lognormal
 from matplotlib.figure import Figure
 
 import workbench as wb
-from workbench.auctions import floats, generic
 
-ROOT = Path(__file__).parents[1]
 NAMES = ["R&D_50%", "<script>$x^$", "=1+1", "[_\\end{x}~#", "*Café 中 θ\x1b"]
 AWKWARD = wb.Market(
     np.array(lognormal(5, 5, 3).bids, float).round(1), [0.5, 1, 1, 2, "inf"], buyers=NAMES, goods=NAMES
@@ -162,56 +158,3 @@ def test_plots_show_the_right_numbers():
 def test_the_plot_command(cli, tmp_path, kind, source):
     cli("plot", kind, *([ROOT / source] if source else []), "-o", tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
-
-
-@pytest.mark.parametrize("method", ["throttling", "pacing"])
-@pytest.mark.parametrize("auction", ["first", "second"])
-def test_coin_flips_agree_with_the_expected_spend(auction, method):
-    result = wb.solve(lognormal(8, 10, 4, 0.2, ties=True), auction, method)
-    played = wb.simulate(result, confidence=0.9999)
-    assert played.covered.all() and (played.high - played.low).max() < 0.1 * result.spend.max()
-    assert np.array_equal(played.spend, wb.simulate(result).spend)
-
-
-def test_the_intervals_have_their_level_and_can_miss():
-    result = wb.solve(IRRATIONAL_FIRST)
-    assert (
-        0.74
-        < np.mean([wb.simulate(result, rounds=5000, confidence=0.8, seed=s).covered for s in range(200)])
-        < 0.88
-    )
-    assert wb.simulate(IRRATIONAL_FIRST, [0.6, 0.3]).low[0] > 2
-
-
-@pytest.mark.parametrize("name", wb.EXAMPLES)
-def test_the_catalog_is_in_models(name):
-    assert wb.read_market(ROOT / f"models/examples/{name}.json") == wb.example(name)
-
-
-def test_reproduce(cli, tmp_path):
-    claims = cli("reproduce", "--out", tmp_path, "--json")["claims"]
-    status = {claim["name"]: claim["status"] for claim in claims}
-    errors, remarks = (
-        re.findall(r"\*\*`(.*)`\.\*\*", part)
-        for part in (ROOT / "papers/corrections.md").read_text("utf-8").split("## Remarks")
-    )
-    corrected = {name for name in status if status[name] != "confirmed"}
-    assert "failed" not in status.values() and remarks.pop() == "second-price-poa-family"
-    assert corrected == {*errors, *remarks} and (len(errors), len(remarks)) == (5, 2)
-    counts = f"recomputes {len(claims)} claims of the paper. It confirms {len(claims) - len(corrected)},"
-    assert counts in (ROOT / "README.md").read_text("utf-8")
-    certificates = list((tmp_path / "certificates").glob("*.json"))
-    assert len(certificates) > 10 and all(map(wb.verify, certificates))
-
-
-@pytest.mark.parametrize("rule", ["generic", "compiled"])
-def test_a_broken_payment_rule_makes_claims_fail(cli, monkeypatch, rule):
-    if rule == "generic":
-        monkeypatch.setattr(generic, "reaches", lambda good, _: [1] * len(good))
-    else:
-        honest = floats.costs
-        monkeypatch.setattr(floats, "costs", lambda *arguments: 1.01 * honest(*arguments))
-    failed = {
-        claim["name"] for claim in cli("reproduce", "--json", code=1)["claims"] if claim["status"] == "failed"
-    }
-    assert len(failed) > 15 and {"irrational-first-price-example", "first-price-poa-theorem"} <= failed

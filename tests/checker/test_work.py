@@ -10,11 +10,10 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
-from markets import IRRATIONAL_SECOND, planted
+from markets import IRRATIONAL_SECOND, ROOT, planted
 from scipy import sparse
 
 import workbench as wb
@@ -22,7 +21,7 @@ from workbench.certificates.proving import Prover
 from workbench.checker import verdict, work
 from workbench.market.market import active_part, ranked_bids
 
-SAMPLES = Path(__file__).parent / "samples" / "v1"
+SAMPLES = ROOT / "tests/samples" / "v1"
 SMALL = {"bids": [[2, 2, 0, 1], [0, 1, 4, 4], [1, 0, 2, 0]], "budgets": [1, 1, "inf"]}
 SLOW = {"bids": [[2, 1, 1e-3, 0], [1, 2, 0, 1e-3], [0, 0, 1e-4, 1e-4]], "budgets": [0.5, 0.5, "inf"]}
 VALUES = {"revenue": [0, 10**9], "liquid_welfare": [0, 10**9]}

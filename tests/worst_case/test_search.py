@@ -3,11 +3,10 @@ import shutil
 import signal
 import time
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
-from markets import arrays, plain_welfare, small_market
+from markets import ROOT, arrays, plain_welfare, small_market
 
 import workbench as wb
 from workbench.clock import collecting_warnings
@@ -19,7 +18,7 @@ from workbench.worst_case.search.space import Candidate
 from workbench.worst_case.search.starts import stored_records
 from workbench.worst_case.search.tasks import run_task
 
-MODELS = Path(__file__).parents[1] / "models"
+MODELS = ROOT / "models"
 QUICK = {"from_scratch": True, "evaluations": 100, "workers": 1}
 
 
@@ -196,7 +195,7 @@ def test_local_workers_give_the_same_result(cli, tmp_path, reference):
 
 
 def test_a_stored_folder_opens_and_keeps_its_better_record(tmp_path):
-    shutil.copytree(Path(__file__).parent / "samples/v1/search", tmp_path / "run")
+    shutil.copytree(ROOT / "tests/samples/v1/search", tmp_path / "run")
     before = (tmp_path / "run/certificate.json").read_bytes()
     (tmp_path / "run/market.json").unlink()
     result = wb.search_worst_case("first-price-poa", 3, 3, out=tmp_path / "run", seed=9, **QUICK)
@@ -219,7 +218,7 @@ def test_a_stored_folder_opens_and_keeps_its_better_record(tmp_path):
 def test_clear_errors_leave_the_folder_alone(cli, tmp_path, arguments, words):
     import socket
 
-    shutil.copytree(Path(__file__).parent / "samples/v1/search", tmp_path / "run")
+    shutil.copytree(ROOT / "tests/samples/v1/search", tmp_path / "run")
     before = (tmp_path / "run/search.json").read_bytes()
     with socket.socket() as reserved:  # bound but not listening, so nothing else can answer there
         reserved.bind(("127.0.0.1", 0))

@@ -5,10 +5,10 @@ import math
 import os
 import random
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
+from markets import ROOT
 from test_reading import BUDGETS, FORMS, LONG, MARKET, MATRIX, VOLUMES
 
 import workbench as wb
@@ -103,7 +103,7 @@ def test_files_of_version_1_still_open(suffix):
         volumes=[1, 2, 0.5],
         priority=[1, 0, 2],
     )
-    assert wb.read_market(Path(__file__).parent / f"samples/v1/market.{suffix}") == expected
+    assert wb.read_market(ROOT / f"tests/samples/v1/market.{suffix}") == expected
 
 
 @SUFFIXES
@@ -182,8 +182,7 @@ def test_fuzzing_yields_only_clean_errors(tmp_path, file, seed):
         (BUDGETS, lambda path: read_candidate(path, MARKET)),
     ]
     samples = [
-        (path.read_bytes(), wb.read_market)
-        for path in sorted((Path(__file__).parent / "samples/v1").glob("market.*"))
+        (path.read_bytes(), wb.read_market) for path in sorted((ROOT / "tests/samples/v1").glob("market.*"))
     ]
     samples += [
         (b"p cnf 3 2\n1 -2 3 0\n-1 2 0\n%\n0\n", wb.reduce_sat),

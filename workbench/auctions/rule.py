@@ -1,0 +1,30 @@
+"""The rule of sale."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from workbench.choices import (
+    AUCTIONS,
+    Auction,
+)
+from workbench.market.arguments import choose
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The highest bidder who takes part wins. She pays her bid, or in second price the next one."""
+
+    auction: Auction
+
+    def __post_init__(self) -> None:
+        choose("auction", self.auction, AUCTIONS)
+
+    @property
+    def second_price(self) -> bool:
+        return self.auction == "second"
+
+
+FIRST_PRICE, SECOND_PRICE = Rule("first"), Rule("second")
+# What a buyer wins is worth her bids, in any auction. That is her cost under this rule.
+VALUE_WON = Rule("first")

@@ -1,0 +1,23 @@
+"""The values that options take."""
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import Literal, get_args
+
+Auction = Literal["first", "second"]
+Method = Literal["throttling", "pacing"]
+ObjectiveName = Literal["any", "max-revenue", "min-revenue", "max-welfare", "min-welfare"]
+Algorithm = Literal["auto", "dynamics"]
+Measure = Literal["revenue", "liquid_welfare"]
+Optimality = Literal["proved", "solver", "bounded"]
+Ratio = Literal[
+    "first-price-poa",
+    "second-price-poa",
+    "pacing-over-throttling",
+    "throttling-over-pacing",
+    "revenue-spread",
+]
+ClaimName = Literal[Ratio, "welfare", "box"]
+Number = int | float | str | Fraction | Decimal  # read exactly: 0.1 and "1/10" are the same
+AUCTIONS: tuple[Auction, ...] = get_args(Auction)
+METHODS, OBJECTIVES, ALGORITHMS, CLAIMS = map(get_args, (Method, ObjectiveName, Algorithm, ClaimName))
