@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/workbench analyze models/ad-market.csv
 
 test: lint
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # The suite on the oldest version of each dependency that pyproject.toml allows.
 test-lowest:
@@ -15,7 +15,7 @@ test-lowest:
 	.venv-lowest/bin/pip install --quiet uv
 	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --resolution lowest-direct \
 		--only-binary :all: --editable ".[dev]"
-	.venv-lowest/bin/pytest -q -n 2
+	.venv-lowest/bin/pytest -q -n 2 --dist worksteal
 
 notebooks: .venv/.installed-notebooks
 	$(BIN)/jupyter lab papers $$([ "$$(id -u)" = 0 ] && echo --allow-root)

@@ -17,7 +17,7 @@ SECONDS, SEEDS = 15, 3
 
 def plain(goal, side, seed):
     """Each bid and budget is one variable."""
-    target, deadline = Goal(goal), time.monotonic() + SECONDS
+    target, deadline = Goal.of(goal), time.monotonic() + SECONDS
 
     def loss(x):
         return -max(

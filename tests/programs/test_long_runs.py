@@ -150,7 +150,7 @@ def test_warnings_are_ignored_in_one_thread_only():
 ORPHANS = """
 import os, time
 from workbench.clock import Clock
-from workbench.search.workers import open_workers
+from workbench.worst_case.workers import open_workers
 
 def task(_):
     os.getppid = lambda parent=os.getppid(): parent  # as on Windows

@@ -27,10 +27,10 @@ def test_the_compiled_evaluation_agrees_with_the_solvers(seed):
     market = small_market(seed)
     start = Candidate(*arrays(market), np.ones((2, market.n_buyers)))
     throttled, paced = wb.solve(market).revenue, wb.solve(market, method="pacing").revenue
-    assert Goal("first-price-poa").scored(start).score == pytest.approx(
+    assert Goal.of("first-price-poa").scored(start).score == pytest.approx(
         plain_welfare(market) / throttled, rel=1e-8
     )
-    assert Goal("pacing-over-throttling").scored(start).score == pytest.approx(paced / throttled, rel=1e-6)
+    assert Goal.of("pacing-over-throttling").scored(start).score == pytest.approx(paced / throttled, rel=1e-6)
 
 
 @pytest.mark.parametrize("goal", ["first-price-poa", "pacing-over-throttling"])

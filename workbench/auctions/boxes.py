@@ -82,7 +82,7 @@ def tighten(
     """The second-price squeeze, in place, until it slows. Returns the passes, negated if the box is empty."""
     size = np.inf
     for passes in range(1, most + 1):
-        cost = corner_costs(starts, bidders, amounts, low, high, True, max_depth)
+        cost = corner_costs(starts, bidders, amounts, low, high, second=True, max_depth=max_depth)
         before, size = size, 0.0
         for i in range(len(low)):
             low[i] = max(low[i], min(1.0, budgets[i] / (cost[i, 1] * (1 + slack) + UNDERFLOW)))
@@ -112,10 +112,8 @@ def _corner_slopes(
 ) -> tuple[Floats, Floats]:
     """The positive and the negative terms, each 2 × buyers × buyers, so that only b − r is subtracted."""
     rising, falling = np.zeros((2, len(low), len(low))), np.zeros((2, len(low), len(low)))
-    cheap, dear = (
-        prices(starts, bidders, amounts, low, second),
-        prices(starts, bidders, amounts, high, second),
-    )
+    cheap = prices(starts, bidders, amounts, low, second)
+    dear = prices(starts, bidders, amounts, high, second)
     for good in range(len(starts) - 1):
         first, end = starts[good], starts[good + 1]
         g_low = g_high = 1.0

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from workbench.choices import (
-    AUCTIONS,
-    Auction,
-)
+from workbench.choices import AUCTIONS, Auction
 from workbench.market.arguments import choose
 
 

@@ -37,11 +37,7 @@ def _digits(delta: Fraction) -> int:
 
 
 def approximate_draft(drafter: Drafter, parameters: list[str], rule: Rule, delta: Fraction) -> Proof:
-    header = {
-        "type": "approximate",
-        "auction": rule.auction,
-        "bits": drafter.bits(_digits(delta) + 20),
-    }
+    header = {"type": "approximate", "auction": rule.auction, "bits": drafter.bits(_digits(delta) + 20)}
     return header | {"delta": exact_text(delta), "parameters": parameters}
 
 

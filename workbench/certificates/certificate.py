@@ -87,13 +87,9 @@ class Certificate(Displayed):
         proof = self._proof
         if proof["type"] == "welfare":
             return "exact" if len(set(_range(proof["value"]))) == 1 else "enclosure"
-        return (
-            "exact"
-            if proof["type"] in ("exact", "pacing")
-            else "approximate"
-            if "delta" in proof
-            else "enclosure"
-        )
+        if proof["type"] in ("exact", "pacing"):
+            return "exact"
+        return "approximate" if "delta" in proof else "enclosure"
 
     @property
     def intervals(self) -> tuple[syntax.Range, ...]:
@@ -163,10 +159,8 @@ class Certificate(Displayed):
         from workbench.certificates.values import decimal_parameters
 
         result: dict[str, Any] = {"kind": self.kind, "claims": list(self.claims)}
-        result |= {
-            "buyers": list(self.market.buyers),
-            "parameters": decimal_parameters(self._proof, self._digits),
-        }
+        result["buyers"] = list(self.market.buyers)
+        result["parameters"] = decimal_parameters(self._proof, self._digits)
         result["intervals"] = [list(map(exact_text, side)) for side in self.intervals]
         if self.minimal_polynomials is not None:
             result["minimal_polynomials"] = [list(f) for f in self.minimal_polynomials]
@@ -192,13 +186,8 @@ class Certificate(Displayed):
             ]
 
         headings = ["buyer", "parameter", *(["exactly"] if exact else [])]
-        return Table(
-            f"Certificate ({self.kind})",
-            headings,
-            "l" * len(headings),
-            first_rows(len(decimals), row, limit),
-            self.claims,
-        )
+        rows = first_rows(len(decimals), row, limit)
+        return Table(f"Certificate ({self.kind})", headings, "l" * len(headings), rows, self.claims)
 
     def _columns(self) -> Columns:
         summary = self.to_dict()
@@ -207,17 +196,11 @@ class Certificate(Displayed):
                 {"quantity": name, "lower": ends[0], "upper": ends[1]}
                 for name, ends in summary["bounds"].items()
             )
-        polynomials = (
-            {"minimal_polynomial": summary["minimal_polynomials"]} if "minimal_polynomials" in summary else {}
-        )
         low, high = zip(*summary["intervals"], strict=True)
-        return {
-            "buyer": summary["buyers"],
-            "parameter": summary["parameters"],
-            "low": low,
-            "high": high,
-            **polynomials,
-        }
+        columns = {"buyer": summary["buyers"], "parameter": summary["parameters"], "low": low, "high": high}
+        if "minimal_polynomials" in summary:
+            columns["minimal_polynomial"] = summary["minimal_polynomials"]
+        return columns
 
 
 def _range(pair: Any) -> syntax.Range:

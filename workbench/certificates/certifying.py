@@ -153,11 +153,7 @@ def certify_candidate(
     require_market(market)
     choose("auction", auction, AUCTIONS)
     choose("method", method, METHODS)
-    strength, clock, rule = (
-        Strength.of(exact, digits, delta),
-        Clock(time_limit).for_search(),
-        Rule(auction),
-    )
+    strength, clock, rule = (Strength.of(exact, digits, delta), Clock(time_limit).for_search(), Rule(auction))
     if isinstance(parameters, str | os.PathLike):
         from workbench.files.reading import read_candidate
 

@@ -10,20 +10,10 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.proving import Prover, Strength
-from workbench.choices import (
-    Auction,
-    ClaimName,
-    Method,
-    ObjectiveName,
-    Ratio,
-)
+from workbench.choices import Auction, ClaimName, Method, ObjectiveName, Ratio
 from workbench.clock import Clock, progress
 from workbench.equilibria.drafting import Proof
-from workbench.equilibria.results import (
-    Equilibrium,
-    OptimalWelfare,
-    workings_of,
-)
+from workbench.equilibria.results import Equilibrium, OptimalWelfare, workings_of
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError

@@ -66,19 +66,14 @@ def brief_parameter(entry: Any) -> Any:
     import sympy
 
     if not isinstance(entry, dict):
-        return (
-            sympy.Rational(read_text(entry))
-            if len(str(entry)) <= 50
-            else f"a fraction of {len(entry) - 1} digits"
-        )
+        is_short = len(str(entry)) <= 50
+        return sympy.Rational(read_text(entry)) if is_short else f"a fraction of {len(entry) - 1} digits"
     f = polynomial_of(entry["minimal_polynomial"])
     if f.degree() <= 4 and f.height_bits() <= 40:
         root = sympy_root(f, midpoint(entry["interval"]))
-        return (
-            root
-            if len(str(root)) <= 70 and not root.has(sympy.CRootOf)
-            else f"a root of {sympy.Poly(listed(f), sympy.Symbol('x')).as_expr()}"
-        )
+        if len(str(root)) <= 70 and not root.has(sympy.CRootOf):
+            return root
+        return f"a root of {sympy.Poly(listed(f), sympy.Symbol('x')).as_expr()}"
     return f"algebraic, of degree {f.degree()}"
 
 

@@ -4,6 +4,7 @@ from math import gcd
 from typing import Any
 
 from workbench.checker.boxes import Pair, Scaled, times
+from workbench.checker.game import VALUE_WON
 from workbench.checker.polynomials import (
     Polynomial,
     check_minimal,
@@ -183,7 +184,7 @@ def check_exact(scaled: Scaled, proof: dict[str, Any], second: bool) -> tuple[li
         if fields:
             spends, values = map(scaled.exact, rounded[i])
         else:
-            spends, values = ((exact_cost(bids[i], theta, kind),) * 2 for kind in (second, False))
+            spends, values = ((exact_cost(bids[i], theta, kind),) * 2 for kind in (second, VALUE_WON))
         if theta[i] != 1 or (budget is not None and spends[1] > budget):
             require(budget is not None, f"{game.buyer(i)} has no budget, but is throttled")
             left = budget - theta[i] * exact_cost(bids[i], theta, second)

@@ -11,7 +11,7 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from workbench.checker.game import Game
+from workbench.checker.game import SECOND_PRICE, Game
 from workbench.checker.syntax import MAX_BITS, Range, index
 from workbench.checker.work import ZERO, dividing, make_room, multiplying, pay, ratio
 
@@ -126,7 +126,7 @@ class Scaled:
     def squeeze(self, box: Box, passes: Any) -> Box | None:
         """A part of the box with the same second-price equilibria, or None if it has none."""
         for _ in range(index(passes, "the number of passes", 100_001)):
-            smaller = intersect(box, self.responses(box, True))
+            smaller = intersect(box, self.responses(box, SECOND_PRICE))
             if smaller is None or smaller == box:
                 return smaller
             box = smaller

@@ -9,6 +9,7 @@ from typing import Any
 from workbench.checker.syntax import array, expect, index, number, numbers, record
 
 MAX_GOODS = 20_000_000
+SECOND_PRICE, VALUE_WON = True, False  # for `second`: what a buyer wins is her cost in first price
 Table = dict[int, dict[int, Fraction]]  # by good, then by buyer
 
 

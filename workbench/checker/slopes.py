@@ -10,6 +10,7 @@ from operator import mul
 from typing import Any
 
 from workbench.checker.boxes import Box, Pair, Scaled, outward, times
+from workbench.checker.game import SECOND_PRICE
 from workbench.checker.syntax import array, expect, index, numbers, require
 from workbench.checker.work import dividing, make_room, multiplying, pay
 
@@ -63,8 +64,8 @@ class Expansion:
         self.hull = [(min(low, x), max(high, x)) for (low, high), x in zip(box, middles, strict=True)]
         self.steps = [(low - x, high - x) for (low, high), x in zip(box, middles, strict=True)]
 
-        at_centre, costs = scaled.costs(self.centre, True), scaled.costs(self.hull, True)
-        slopes = cost_slopes(scaled, self.hull, True)
+        at_centre, costs = scaled.costs(self.centre, SECOND_PRICE), scaled.costs(self.hull, SECOND_PRICE)
+        slopes = cost_slopes(scaled, self.hull, SECOND_PRICE)
         offsets, rows = [], []
         for i in self.buyers:
             budget = scaled.budgets[i]

@@ -7,7 +7,7 @@ from typing import Any
 from workbench.checker.algebraic import bids_by_buyer, check_exact, exact_cost
 from workbench.checker.boxes import Box, Scaled
 from workbench.checker.findings import Findings
-from workbench.checker.game import Game
+from workbench.checker.game import SECOND_PRICE, VALUE_WON, Game
 from workbench.checker.slopes import Expansion
 from workbench.checker.syntax import Range, array, choice, interval, number, numbers, record, require, spoken
 from workbench.checker.work import ZERO
@@ -80,7 +80,7 @@ def prove_enclosure(game: Game, proof: dict[str, Any], findings: Findings) -> No
         # increasing, and this is the bracket low ≤ f(low), f(high) ≤ high.
         image = scaled.exact_sides(scaled.responses(box, second))
         _require_inside(game, image, sides, "the best response leaves the box")
-    revenue, welfare, values = findings.values(proof, scaled.total(box, second), scaled.total(box, False))
+    revenue, welfare, values = findings.values(proof, scaled.total(box, second), scaled.total(box, VALUE_WON))
     findings.learn_equilibrium(second, revenue, welfare)
     findings.sentences.append(
         f"The stated box, of width at most {_width(sides)}, holds {_equilibrium(proof)}, with {values}."
@@ -90,7 +90,7 @@ def prove_enclosure(game: Game, proof: dict[str, Any], findings: Findings) -> No
 def _krawczyk(scaled: Scaled, box: Box, sides: list[Range], test: dict[str, Any]) -> None:
     """The listed buyers' budget equations have a solution in the box, and the others stay at 1."""
     image = Expansion(scaled, box, test["centre"], test["buyers"], binding=True).krawczyk(test["matrix"])
-    for i, (response, (low, high)) in enumerate(zip(scaled.responses(box, True), sides, strict=True)):
+    for i, (response, (low, high)) in enumerate(zip(scaled.responses(box, SECOND_PRICE), sides, strict=True)):
         who = scaled.game.buyer(i)
         if i in image:
             least, most = scaled.exact(image[i])
@@ -110,7 +110,7 @@ def prove_approximate(game: Game, proof: dict[str, Any], findings: Findings) -> 
     require(all(0 <= t <= 1 for t in theta), "a parameter is outside [0, 1]")
     box, bids = scaled.enclose([(t, t) for t in theta]), None
     costs = scaled.costs(box, second)
-    values = scaled.costs(box, False) if second else costs
+    values = scaled.costs(box, VALUE_WON) if second else costs
     revenue, welfare = [ZERO] * 2, [ZERO] * 2
     for i, (t, budget) in enumerate(zip(theta, game.budgets, strict=True)):
         spend = [t * end for end in scaled.exact(costs[i])]
@@ -141,7 +141,9 @@ def prove_box(game: Game, proof: dict[str, Any], findings: Findings) -> None:
     scaled, sides = Scaled(game, proof["bits"]), _read_box(game, proof)
     box = squeezed(scaled, proof["passes"])
     _require_inside(game, scaled.exact_sides(box), sides, "the squeeze does not reach the stated box")
-    revenue, welfare, values = findings.values(proof, scaled.total(box, True), scaled.total(box, False))
+    revenue, welfare, values = findings.values(
+        proof, scaled.total(box, SECOND_PRICE), scaled.total(box, VALUE_WON)
+    )
     findings.learn_equilibrium(True, revenue, welfare, every=True)
     findings.sentences.append(
         f"Every second-price throttling equilibrium lies in the stated box, "

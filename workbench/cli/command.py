@@ -17,76 +17,11 @@ from typing import Annotated, Any
 
 import typer
 
-from workbench import choices
+from workbench.cli.options import JSON, MARKET, READING
 from workbench.clock import collecting_warnings
 from workbench.errors import InputError, RefutedError, UndecidedError
 
 _QUIET_SECONDS = 3.0
-
-
-def option(
-    help: str, *names: str, metavar: str | None = None, parser: Callable[[str], str] | None = None
-) -> Any:
-    """With `str` for a parser, a wrong choice gets the same message as in Python."""
-    return typer.Option(*names, help=help, metavar=metavar, show_default=True, parser=parser)
-
-
-TimeLimit = Annotated[
-    float | None, option("Stop after this long, with the best result so far.", metavar="SECONDS")
-]
-Solver = Annotated[str | None, option("Another installed cvxpy or Pyomo solver.", metavar="NAME")]
-Seed = Annotated[int, option("The same seed gives the same answer.", metavar="N")]
-Auction = Annotated[choices.Auction, option("The auction's price rule.", metavar="first|second", parser=str)]
-Method = Annotated[
-    choices.Method, option("How budgets are managed.", metavar="throttling|pacing", parser=str)
-]
-Goal = Annotated[
-    choices.ObjectiveName,
-    option("any, max-revenue, min-revenue, max-welfare or min-welfare.", metavar="NAME", parser=str),
-]
-Algorithm = Annotated[
-    choices.Algorithm,
-    option("dynamics is the paper's Algorithm 1 or 2.", metavar="auto|dynamics", parser=str),
-]
-
-_MARKET = typer.Argument(
-    metavar="MARKET",
-    help="A table (CSV, xlsx, Parquet, LaTeX, ...), JSON or arrays, or - for standard input.",
-)
-_READING = {
-    "budgets": Annotated[str | None, option("A file with each buyer's budget.", metavar="FILE")],
-    "budget": Annotated[str | None, option("One budget for every buyer.", metavar="X")],
-    "volumes": Annotated[
-        str | None, option("Counts by good, or a log with one good a line.", metavar="FILE")
-    ],
-    "columns": Annotated[
-        str | None,
-        option(
-            "Headings or positions: buyer=Firm,good=2,bid=Price. For a matrix: buyer, budget, "
-            "goods=2-5 or ignore=A+B.",
-            metavar="MAP",
-        ),
-    ],
-    "layout": Annotated[
-        str | None, option("One row a bid, a buyer or a good.", metavar="bids|matrix|transposed")
-    ],
-    "where": Annotated[
-        list[str] | None, option("Read only such rows. It may be repeated.", metavar="COLUMN=VALUE")
-    ],
-    "sheet": Annotated[str | None, option("The sheet of a workbook.", metavar="NAME")],
-    "skip_incomplete": Annotated[
-        bool | None, option("Leave out rows that lack a buyer, a good or a bid.", "--skip-incomplete")
-    ],
-    "totals": Annotated[
-        str | None, option("What to do with rows and columns that look like totals.", metavar="drop|keep")
-    ],
-    "bid_scale": Annotated[str | None, option("Multiply the bids, as by 1/100 for cents.", metavar="X")],
-    "repeated": Annotated[str | None, option("Merge a buyer's bids on one good.", metavar="max|last|sum")],
-    "decimal": Annotated[str | None, option("How to read a number such as 1,234.", metavar="point|comma")],
-    "header": Annotated[bool | None, option("Whether the first row is a header.", "--header/--no-header")],
-    "encoding": Annotated[str | None, option("The text encoding, such as cp1251.", metavar="NAME")],
-}
-_JSON = Annotated[bool, option("Print one JSON object.", "--json")]
 
 
 @dataclass(frozen=True)
@@ -103,18 +38,18 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
     own = dict(inspect.signature(body, eval_str=True).parameters)
     keyword = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
     parameters = [
-        keyword(name, annotation=Annotated[str, _MARKET])
+        keyword(name, annotation=Annotated[str, MARKET])
         if name == "market"
         else p.replace(kind=p.KEYWORD_ONLY)
         for name, p in own.items()
         if name != "read"
     ]
     reads = "market" in own or "read" in own
-    parameters += [keyword(name, annotation=kind, default=None) for name, kind in _READING.items() if reads]
-    parameters.append(keyword("as_json", annotation=_JSON, default=False))
+    parameters += [keyword(name, annotation=kind, default=None) for name, kind in READING.items() if reads]
+    parameters.append(keyword("as_json", annotation=JSON, default=False))
 
     def run(as_json: bool, **arguments: Any) -> None:
-        read: Any = functools.partial(_read, **{name: arguments.pop(name) for name in _READING if reads})
+        read: Any = functools.partial(_read, **{name: arguments.pop(name) for name in READING if reads})
         try:
             if "market" in own:
                 check_output(

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.cli.command import Output, TimeLimit, check_output, command, option
+from workbench.cli.command import Output, check_output, command
+from workbench.cli.options import TimeLimit, option
 from workbench.errors import InputError
 
 _FAMILIES = (

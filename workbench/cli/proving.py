@@ -6,19 +6,8 @@ import typer
 
 import workbench as wb
 from workbench.choices import ClaimName
-from workbench.cli.command import (
-    Algorithm,
-    Auction,
-    Goal,
-    Method,
-    Output,
-    Seed,
-    Solver,
-    TimeLimit,
-    check_output,
-    command,
-    option,
-)
+from workbench.cli.command import Output, check_output, command
+from workbench.cli.options import Algorithm, Auction, Goal, Method, Seed, Solver, TimeLimit, option
 from workbench.clock import Clock
 from workbench.errors import InputError
 
@@ -68,17 +57,8 @@ def certify(
         certificate = wb.certify_candidate(market, parameters, auction, method, delta=delta, **asked)
     else:
         limit = None if time_limit is None else 0.7 * time_limit
-        found = wb.solve(
-            market,
-            auction,
-            method,
-            objective,
-            algorithm=algorithm,
-            delta=delta,
-            time_limit=limit,
-            solver=solver,
-            seed=seed,
-        )
+        how: dict[str, Any] = {"algorithm": algorithm, "delta": delta, "solver": solver, "seed": seed}
+        found = wb.solve(market, auction, method, objective, time_limit=limit, **how)
         certificate = certify_within(found, strength, clock)
     certificate.save(output)
     return Output(lambda: certificate.to_dict() | {"certificate": output}, certificate)

@@ -7,18 +7,8 @@ import typer
 
 import workbench as wb
 from workbench.choices import Measure
-from workbench.cli.command import (
-    Auction,
-    Goal,
-    Method,
-    Output,
-    Seed,
-    TimeLimit,
-    check_folder,
-    check_output,
-    command,
-    option,
-)
+from workbench.cli.command import Output, check_folder, check_output, command
+from workbench.cli.options import Auction, Goal, Method, Seed, TimeLimit, option
 from workbench.errors import InputError
 
 _PLOTS = ("dynamics", "curves", "spend", "regimes", "allocation", "search", "atlas")
@@ -85,22 +75,10 @@ def plot(
         wb.plot_budget_curves(read(source), auction, ax=ax)
     elif kind == "regimes":
         wb.plot_regimes(read(source), measure=measure, time_limit=time_limit, ax=ax)
-    elif kind == "dynamics":
-        wb.plot_dynamics(
-            wb.solve(
-                read(source),
-                auction,
-                method,
-                objective,
-                algorithm="dynamics",
-                delta=delta,
-                time_limit=time_limit,
-            ),
-            ax=ax,
-        )
     else:
-        result = wb.solve(read(source), auction, method, objective, time_limit=time_limit)
-        (wb.plot_spend if kind == "spend" else wb.plot_allocation)(result, ax=ax)
+        how: dict[str, Any] = {"algorithm": "dynamics", "delta": delta} if kind == "dynamics" else {}
+        result = wb.solve(read(source), auction, method, objective, time_limit=time_limit, **how)
+        getattr(wb, f"plot_{kind}")(result, ax=ax)
     with replacing(output) as scratch:
         figure.savefig(scratch, dpi=160, bbox_inches="tight")
     return Output(lambda: {"plot": output}, f"Wrote {output}.")
@@ -134,11 +112,8 @@ def export(
     if what == "market" and not output.lower().endswith(".tex"):
         wb.write_market(read(source), output)
         return Output(lambda: {"file": output}, f"Wrote {output}.")
-    choose(
-        "the file's suffix",
-        Path(output).suffix.lower(),
-        MODEL_SUFFIXES if what == "model" else (".tex", ".csv"),
-    )
+    suffixes = MODEL_SUFFIXES if what == "model" else (".tex", ".csv")
+    choose("the file's suffix", Path(output).suffix.lower(), suffixes)
     choose("method", method, ("throttling", "pacing"))
     model = wb.throttling_model if method == "throttling" else wb.second_price_pacing_model
     makers: dict[str, Any] = {

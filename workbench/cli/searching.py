@@ -8,7 +8,8 @@ import typer
 
 import workbench as wb
 from workbench.choices import Ratio
-from workbench.cli.command import Output, Seed, TimeLimit, command, option
+from workbench.cli.command import Output, command
+from workbench.cli.options import Seed, TimeLimit, option
 from workbench.errors import InputError
 
 Folder = Annotated[Path, option("The folder that the run lives in, and resumes from.", metavar="DIR")]

@@ -4,20 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import workbench as wb
-from workbench.cli.command import (
-    Algorithm,
-    Auction,
-    Goal,
-    Method,
-    Output,
-    Seed,
-    Solver,
-    TimeLimit,
-    check_folder,
-    command,
-    option,
-    say,
-)
+from workbench.cli.command import Output, check_folder, command, say
+from workbench.cli.options import Algorithm, Auction, Goal, Method, Seed, Solver, TimeLimit, option
 from workbench.clock import Clock
 
 
@@ -61,17 +49,8 @@ def solve(
     seed: Seed = 0,
 ) -> Output:
     """Find one equilibrium, or the best or worst one."""
-    result = wb.solve(
-        market,
-        auction,
-        method,
-        objective,
-        algorithm=algorithm,
-        delta=delta,
-        time_limit=time_limit,
-        solver=solver,
-        seed=seed,
-    )
+    how: dict[str, Any] = {"algorithm": algorithm, "delta": delta, "solver": solver, "seed": seed}
+    result = wb.solve(market, auction, method, objective, time_limit=time_limit, **how)
     return Output(result.to_dict, result)
 
 

@@ -22,12 +22,9 @@ def _cell(value: Any) -> str:
 def as_html(table: Table) -> str:
     def row(tag: str, cells: Any) -> str:
         sides = ({"l": "left", "r": "right"}[side] for side in table.align)
+        pairs = zip(cells, sides, strict=True)
         return (
-            "<tr>"
-            + "".join(
-                f'<{tag} style="text-align:{s}">{_cell(c)}</{tag}>' for c, s in zip(cells, sides, strict=True)
-            )
-            + "</tr>"
+            "<tr>" + "".join(f'<{tag} style="text-align:{s}">{_cell(c)}</{tag}>' for c, s in pairs) + "</tr>"
         )
 
     rows = "".join(row("td", cells) for cells in table.rows)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -102,4 +103,5 @@ def intervals_of(proof: Proof) -> tuple[syntax.Range, ...]:
     """Bounds on each parameter."""
     entries: Any = proof.get("box", proof.get("parameters", []))
     pairs = (x["interval"] if isinstance(x, dict) else x if isinstance(x, list) else [x, x] for x in entries)
-    return tuple(syntax.interval(pair, "an interval") for pair in pairs)
+    ranges = (syntax.interval(pair, "an interval") for pair in pairs)
+    return tuple((Fraction(low), Fraction(high)) for low, high in ranges)  # not the checker's metered kind

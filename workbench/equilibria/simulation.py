@@ -11,12 +11,7 @@ import numpy as np
 from workbench.choices import AUCTIONS, Auction
 from workbench.clock import progress
 from workbench.display.table import Columns, Table, first_rows, number
-from workbench.equilibria.results import (
-    Equilibrium,
-    Result,
-    by_buyer,
-    workings_of,
-)
+from workbench.equilibria.results import Equilibrium, Result, by_buyer, workings_of
 from workbench.equilibria.solving import check_seed
 from workbench.equilibria.throttling.outcome import read_parameters
 from workbench.errors import InputError

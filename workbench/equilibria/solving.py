@@ -23,6 +23,7 @@ from workbench.choices import (
 from workbench.clock import Clock
 from workbench.equilibria.results import Equilibrium, bounded, with_workings
 from workbench.equilibria.throttling.anchoring import anchored
+from workbench.equilibria.throttling.dynamics import run_dynamics
 from workbench.equilibria.throttling.find import find_equilibrium
 from workbench.errors import InputError
 from workbench.market.arguments import choose, read_delta, require_market
@@ -86,13 +87,13 @@ def solve(
         return solve_within(market, auction, method, objective, clock, solver, seed)
     if method != "throttling" or objective != "any":
         raise InputError("the dynamics are for throttling, and take no objective")
-    from workbench.equilibria.throttling.dynamics import run_dynamics
-
     step = read_delta(
         1e-3 if delta is None else delta, below=Fraction(1, 2) if auction == "first" else Fraction(1)
     )
     run = run_dynamics(market, rule, float(step), clock)
-    return replace(throttling_result(market, auction, run.trajectory[-1].copy(), False), dynamics=run)
+    return replace(
+        throttling_result(market, auction, run.trajectory[-1].copy(), is_anchored=False), dynamics=run
+    )
 
 
 def check_seed(seed: Any) -> None:

@@ -54,7 +54,7 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
     solver = convex_solver(solver, "HIGHS")
     if book.n_bids == 0:
         return OptimalWelfare(market, 0.0, 0.0, np.ones(book.n_buyers), np.zeros(0))
-    kept, rough = screen(book, True, clock)
+    kept, rough = screen(book, for_welfare=True, clock=clock)
     behind = shortfall(book, rough)
     while True:
         progress("optimal welfare: solving on %d of %d bids", kept.sum(), book.n_bids)

@@ -15,10 +15,10 @@ from workbench.errors import InputError
 from workbench.instances.building import market_from
 from workbench.instances.sat import reduce_sat
 from workbench.instances.threshold import reduce_threshold
-from workbench.market.arguments import choose
+from workbench.market.arguments import choose, read_number
 from workbench.market.inputs import Entries
 from workbench.market.market import Market
-from workbench.market.numbers import shown, to_exact
+from workbench.market.numbers import shown
 
 MAX_BIDS = 10**8
 
@@ -30,10 +30,7 @@ def whole_number(name: str, value: Any, least: int, most: int = MAX_BIDS) -> int
 
 
 def positive_number(name: str, value: Any, below: float = 1e50) -> Fraction:
-    try:
-        number = to_exact(value)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+    number = read_number(name, value)
     if not 1e-50 < number < below:
         raise InputError(f"{name} must lie between 0 and {below:g}, not {shown(value)}")
     return Fraction(number)

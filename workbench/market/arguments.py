@@ -21,11 +21,15 @@ def require_market(market: object) -> None:
         raise InputError(f"expected a Market, not a {type(market).__name__}; see Market and read_market")
 
 
-def read_delta(delta: Any, *, zero: bool = False, below: Fraction = Fraction(1)) -> Fraction:
+def read_number(name: str, value: Any) -> Fraction | float:
     try:
-        value = to_exact(delta)
+        return to_exact(value)
     except InputError as error:
-        raise InputError(f"delta: {error}") from None
+        raise InputError(f"{name}: {error}") from None
+
+
+def read_delta(delta: Any, *, zero: bool = False, below: Fraction = Fraction(1)) -> Fraction:
+    value = read_number("delta", delta)
     if not (0 < value < below or (zero and value == 0)):
         raise InputError(f"delta must lie between 0 and {below}, not {shown(delta)}")
     return Fraction(value)

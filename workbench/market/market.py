@@ -17,6 +17,7 @@ from workbench.market.book import Book
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
 from workbench.market.numbers import Exact, Numbers, check_range, shown
 from workbench.market.ranking import Priority, read_priority, tie_ranks, winning_order
+from workbench.market.tables.options import Options
 from workbench.numerics.arrays import Indices
 
 RankedBids = list[list[tuple[int, Fraction]]]
@@ -79,7 +80,6 @@ class Market(Displayed):
         self.notes: tuple[str, ...] = ()
         if is_frame(bids):
             from workbench.market.tables.frames import read_frame
-            from workbench.market.tables.options import Options
 
             table = read_frame(bids, Options())
             bids, self.notes = table.entries, tuple(table.notes)

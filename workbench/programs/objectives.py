@@ -5,9 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from workbench.auctions.rule import SECOND_PRICE, VALUE_WON, Rule
-from workbench.choices import (
-    OBJECTIVES,
-)
+from workbench.choices import OBJECTIVES
 from workbench.market.arguments import choose
 
 

@@ -105,16 +105,8 @@ class Analysis(Displayed):
                 continue
             loss, rough = self._loss(row), rough or row.approximate
             held = f"{(row.parameters < 1).sum()}"
-            rows.append(
-                [
-                    label,
-                    number(row.revenue),
-                    number(row.liquid_welfare),
-                    "–" if loss is None else f"{loss:.4f}",
-                    held,
-                    evidence(row),
-                ]
-            )
+            ratio = "–" if loss is None else f"{loss:.4f}"
+            rows.append([label, number(row.revenue), number(row.liquid_welfare), ratio, held, evidence(row)])
         best = self.optimal_welfare
         gap = (
             "not reached"

@@ -9,7 +9,9 @@ from workbench.display.displayed import columns_of
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, replacing, write_text
 from workbench.files.safe_csv import write_rows
+from workbench.files.writing import write_market
 from workbench.market.market import Market
+from workbench.programs.solvers import quiet_pyomo
 from workbench.report.latex import to_latex
 
 MODEL_SUFFIXES = (".lp", ".mps", ".nl", ".gms", ".bar")
@@ -41,8 +43,6 @@ def export(subject: Any, path: PathLike) -> None:
     elif suffix == ".tex":
         write_text(path, to_latex(subject))
     elif suffix == ".csv" and isinstance(subject, Market):
-        from workbench.files.writing import write_market
-
         write_market(subject, path)
     elif suffix == ".csv":
         columns = {name: x.tolist() if hasattr(x, "tolist") else x for name, x in columns_of(subject).items()}
@@ -52,8 +52,6 @@ def export(subject: Any, path: PathLike) -> None:
 
 
 def _write_model(model: Any, path: PathLike, suffix: str) -> None:
-    from workbench.programs.solvers import quiet_pyomo
-
     kind = {".gms": "gams"}.get(suffix, suffix[1:])
     with replacing(path) as scratch, quiet_pyomo():
         try:  # labels would give an .nl file two companions

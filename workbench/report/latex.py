@@ -18,23 +18,11 @@ _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': r'\texttt{"}'},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "-": "-{}", "`": r"\`{}", "–": "--"},
-    **{
-        "×": r"$\times$",
-        "≥": r"$\ge$",
-        "≤": r"$\le$",
-        "−": "$-$",
-        "√": r"$\surd$",
-        "∞": r"$\infty$",
-        "·": r"$\cdot$",
-    },
+    **{"×": r"$\times$", "≥": r"$\ge$", "≤": r"$\le$", "−": "$-$", "√": r"$\surd$", "∞": r"$\infty$"},
     **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"},
-    **{"£": r"\pounds{}", "€": "EUR", "’": "'"},
-    **{
-        letter: f"$\\{name}$"
-        for letter, name in zip(
-            "αβγδεθλ", ["alpha", "beta", "gamma", "delta", "varepsilon", "theta", "lambda"], strict=True
-        )
-    },
+    **{"£": r"\pounds{}", "€": "EUR", "·": r"$\cdot$", "’": "'"},
+    **{"α": r"$\alpha$", "β": r"$\beta$", "γ": r"$\gamma$", "δ": r"$\delta$", "ε": r"$\varepsilon$"},
+    **{"θ": r"$\theta$", "λ": r"$\lambda$"},
 }
 _ACCENTS = dict(
     zip(

@@ -81,13 +81,8 @@ class SweepResult(Result):
             return ["" if x is None else f"{x:.7g}" if isinstance(x, float) else x for x in cells]
 
         counts = ", ".join(f"{self.count(status):,} {status}" for status in ("done", "failed", "pending"))
-        return Table(
-            f"Sweep: {counts}",
-            headings,
-            "l" * len(headings),
-            first_rows(len(self.rows), row, MAX_ROWS),
-            [f"The whole table is in {self.table}"],
-        )
+        rows, note = first_rows(len(self.rows), row, MAX_ROWS), f"The whole table is in {self.table}"
+        return Table(f"Sweep: {counts}", headings, "l" * len(headings), rows, [note])
 
     def _columns(self) -> Columns:
         return from_rows(self.rows)

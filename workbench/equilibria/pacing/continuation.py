@@ -67,27 +67,14 @@ def smoothed_equilibria(
         split = (book.highest(shares) < 1 - _NEGLIGIBLE * tau)[book.goods]
         own = own + book.by_buyer(weights * split * (1 / tau - shares * through_price))
         shared, led = pays[split[pays]], pays[leads[pays]]
-        outer = sparse.coo_array(
-            (
-                np.concatenate([(weights * (through_price - 1 / tau))[shared], weights[led]]),
-                (
-                    book.bidders[np.concatenate([shared, led])],
-                    np.concatenate([book.goods[shared], m + book.goods[led]]),
-                ),
-            ),
-            (n, 2 * m),
-        )
+        values = np.concatenate([(weights * (through_price - 1 / tau))[shared], weights[led]])
+        goods = np.concatenate([book.goods[shared], m + book.goods[led]])
+        outer = sparse.coo_array((values, (book.bidders[np.concatenate([shared, led])], goods)), (n, 2 * m))
         winners, setters = np.flatnonzero(split & (shares > _NEGLIGIBLE * tau)), np.flatnonzero(rivals > 1e-7)
-        inner = sparse.coo_array(
-            (
-                np.concatenate([shares[winners], rivals[setters]]),
-                (
-                    np.concatenate([book.goods[winners], m + book.goods[setters]]),
-                    book.bidders[np.concatenate([winners, setters])],
-                ),
-            ),
-            (2 * m, n),
-        )
+        values = np.concatenate([shares[winners], rivals[setters]])
+        goods = np.concatenate([book.goods[winners], m + book.goods[setters]])
+        buyers = book.bidders[np.concatenate([winners, setters])]
+        inner = sparse.coo_array((values, (goods, buyers)), (2 * m, n))
         entries = [(diagonal, diagonal, own), (diagonal, np.full(n, n), drift)]
         if 2 * m < n / 2:  # few goods: keep the two numbers as unknowns, or the matrix would be dense
             extra = n + 1 + np.arange(2 * m)
@@ -128,12 +115,8 @@ def _soft_auction(
     starts: Indices, bidders: Indices, logs: Floats, u: Floats, tau: float
 ) -> tuple[Floats, ...]:
     """Each bid's share, its weight in the leader's price (-1 for the leader) and its payment; and spend."""
-    shares, rivals, paid, spend = (
-        np.zeros(len(logs)),
-        np.zeros(len(logs)),
-        np.zeros(len(logs)),
-        np.zeros(len(u)),
-    )
+    shares, rivals, paid = np.zeros(len(logs)), np.zeros(len(logs)), np.zeros(len(logs))
+    spend = np.zeros(len(u))
     for good in range(len(starts) - 1):
         first, end = starts[good], starts[good + 1]
         leader, top, second = first, -np.inf, -np.inf

@@ -28,7 +28,7 @@ def first_price_pacing(market: Market, clock: Clock, solver: str | None = None) 
     solver = convex_solver(solver, "CLARABEL")
     if book.n_bids == 0:
         return Pacing(np.ones(book.n_buyers), np.zeros(0))
-    kept, guess = screen(book, False, clock)
+    kept, guess = screen(book, for_welfare=False, clock=clock)
     progress("first-price pacing: %d of %d bids can win", kept.sum(), book.n_bids)
     rough = _convex_solution(book, kept, guess, solver, clock)
     found = _pivot(market, kept, rough, clock, exact=False)

@@ -71,7 +71,7 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
                 with suppress(UndecidedError):
                     return pivoted_equilibrium(market, clock.share(0.6), seed, rough)
             if attempt == 3 and book.n_bids <= _MODEL_BIDS:
-                found, _ = _by_model(market, Objective(True, True), None, clock.share(0.5), solver)
+                found, _ = _by_model(market, Objective.named("max-revenue"), None, clock.share(0.5), solver)
                 if found:
                     return found
     raise AssertionError("the clock ends the loop")

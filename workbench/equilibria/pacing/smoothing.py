@@ -69,11 +69,8 @@ def _soft_auction(
 ) -> tuple[Floats, Floats, Indices, Indices, Floats]:
     """Prices and spend; then the starts, bidders and shares of the bids that are near the top."""
     prices, spend = np.zeros(len(starts) - 1), np.zeros(len(u))
-    near_starts, near, shares = (
-        np.zeros_like(starts),
-        np.empty(len(logs) + 1, np.uint32),
-        np.empty(len(logs) + 1),
-    )
+    near_starts = np.zeros_like(starts)
+    near, shares = np.empty(len(logs) + 1, np.uint32), np.empty(len(logs) + 1)
     count = uint64(0)
     for good in range(len(starts) - 1):
         first, top = count, -np.inf

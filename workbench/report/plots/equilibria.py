@@ -44,23 +44,14 @@ def plot_dynamics(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
     _kind(result)
     if (run := result.dynamics) is None:
         raise InputError('there are no dynamics to plot; solve with algorithm="dynamics"')
-    ax = axes(
-        ax,
-        f"Algorithm {1 + (result.auction == 'second')} at δ = {run.delta:g}",
-        "round",
-        "throttling parameter θ",
-    )
+    title = f"Algorithm {1 + (result.auction == 'second')} at δ = {run.delta:g}"
+    ax = axes(ax, title, "round", "throttling parameter θ")
     if len(result.buyers) <= 6:
         lines = [ax.plot(run.rounds, path, **series(k))[0] for k, path in enumerate(run.trajectory.T)]
         legend(ax, lines, list(map(label, result.buyers)), loc="center left", bbox_to_anchor=(1, 0.5))
     else:
-        ax.plot(
-            run.rounds,
-            run.trajectory[:, :: -(-len(result.buyers) // 300)],
-            color=COLOURS[0],
-            alpha=0.4,
-            linewidth=0.8,
-        )
+        sample = run.trajectory[:, :: -(-len(result.buyers) // 300)]
+        ax.plot(run.rounds, sample, color=COLOURS[0], alpha=0.4, linewidth=0.8)
     ax.set_ylim(0, 1.03)
     return ax
 
@@ -98,24 +89,14 @@ def plot_spend(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
                 else {"color": "white", "edgecolor": COLOURS[1], "hatch": "///"}
             )
             handles.append(ax.barh(rows[mask], result.spend[mask], height=0.6, **look))
-        handles += ax.plot(
-            budgets[finite],
-            rows[finite],
-            "|",
-            color="black",
-            markersize=min(22, 150 / len(rows)),
-            markeredgewidth=2,
-        )
+        size = min(22, 150 / len(rows))
+        handles += ax.plot(budgets[finite], rows[finite], "|", color="k", markersize=size, markeredgewidth=2)
         name_ticks(ax.yaxis, result.buyers)
         ax.set_ylim(len(rows) - 0.5, -0.5)
         legend(ax, handles, [*names, "budget"], markerscale=0.5, loc="center left", bbox_to_anchor=(1, 0.5))
         return ax
-    ax = axes(
-        ax,
-        title + ("" if finite.all() else f" ({np.sum(~finite)} without a budget not shown)"),
-        "budget",
-        "expected spend",
-    )
+    title += "" if finite.all() else f" ({np.sum(~finite)} without a budget not shown)"
+    ax = axes(ax, title, "budget", "expected spend")
     for mask, _, k in groups:
         look = {
             "marker": "ox"[k],
@@ -155,22 +136,12 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = N
     market, table = result.market, result.allocation.tocoo()
     n, m = table.shape
     image = np.zeros((min(n, _PIXELS), min(m, _PIXELS)))
-    np.maximum.at(
-        image,
-        (table.row.astype(np.int64) * len(image) // n, table.col.astype(np.int64) * image.shape[1] // m),
-        table.data,
-    )
+    pixels = table.row.astype(np.int64) * len(image) // n, table.col.astype(np.int64) * image.shape[1] // m
+    np.maximum.at(image, pixels, table.data)
     top = image.max() if 0 < image.max() < 0.5 else 1.0
     ax = axes(ax, title, "good", "buyer")
-    drawn = ax.imshow(
-        image,
-        cmap="Blues",
-        vmin=0,
-        vmax=top,
-        aspect="auto",
-        extent=(-0.5, m - 0.5, n - 0.5, -0.5),
-        interpolation="nearest",
-    )
+    extent = -0.5, m - 0.5, n - 0.5, -0.5
+    drawn = ax.imshow(image, "Blues", vmin=0, vmax=top, aspect="auto", extent=extent, interpolation="nearest")
     ax.figure.colorbar(drawn, ax=ax, label="share" if image.shape == (n, m) else "largest share in a block")
     if n <= _NAMED:
         name_ticks(ax.yaxis, market.buyers)
@@ -179,13 +150,6 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = N
         slanted |= {"rotation": 90, "ha": "center", "fontsize": 8} if m > 12 else {}
         name_ticks(ax.xaxis, market.goods, **slanted)
     for i, j, share in zip(table.row, table.col, table.data, strict=True) if max(n, m) <= 10 else ():
-        ax.text(
-            j,
-            i,
-            f"{share:.2f}",
-            ha="center",
-            va="center",
-            fontsize=9,
-            color="white" if share > 0.55 * top else "black",
-        )
+        colour = "white" if share > 0.55 * top else "black"
+        ax.text(j, i, f"{share:.2f}", ha="center", va="center", fontsize=9, color=colour)
     return ax

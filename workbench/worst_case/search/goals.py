@@ -40,11 +40,11 @@ Plan = tuple[bool, int, bool]
 def _ratio(plan: Plan, bids: Floats, budgets: Floats, theta: Floats, last_tau: float) -> float:
     """Settles the 2 × buyers `theta` in place. Zero if something does not converge."""
     (second, rival, inverted), book = plan, ranked(bids)
-    bottom = settled_total(book, budgets, theta[0], second, rival != OPTIMUM)
+    bottom = settled_total(book, budgets, theta[0], second, revenue=rival != OPTIMUM)
     if not bottom > 0:
         return 0.0
     if rival == OTHER_EQUILIBRIUM:
-        top = settled_total(book, budgets, theta[1], second, True)
+        top = settled_total(book, budgets, theta[1], second, revenue=True)
     else:
         top = best_welfare(bids, budgets)[0] if rival == OPTIMUM else pacing(bids, budgets, last_tau)[0]
     return 0.0 if not top > 0 else bottom / top if inverted else top / bottom
@@ -63,15 +63,16 @@ def _scores(plan: Plan, population: Floats, n: int, m: int, limits: Limits) -> F
 @dataclass(frozen=True)
 class Goal:
     name: str
-    rule: Rule = FIRST_PRICE
-    rival: int = OPTIMUM
-    inverted: bool = False
+    rule: Rule
+    rival: int
+    inverted: bool
     function: Callable[[Market], float] | None = None
 
     @classmethod
     def of(cls, goal: Ratio | Callable[[Market], float]) -> Goal:
         if callable(goal):
-            return cls(f"own objective {getattr(goal, '__qualname__', type(goal).__name__)}", function=goal)
+            name = getattr(goal, "__qualname__", type(goal).__name__)
+            return cls(f"own objective {name}", FIRST_PRICE, OPTIMUM, inverted=False, function=goal)
         choose("the goal", goal, _GOALS)
         return cls(goal, *_GOALS[goal])
 

@@ -123,7 +123,7 @@ class _Model:
             sum(x * bid for x, bid in zip(*pair, strict=True)) for pair in zip(shares, self.bids, strict=True)
         ]
         for i, value in enumerate(values):
-            self._limit(i, value, False)
+            self._limit(i, value, binding=False)
         return sum(values)
 
     def _pacing(self) -> Any:

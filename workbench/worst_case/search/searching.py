@@ -81,13 +81,8 @@ class SearchResult(Result):
             if self.certificate
             else f"{self.goal} = {self.value!r}, in floats"
         )
-        return Table(
-            title,
-            market.headings,
-            market.align,
-            market.rows,
-            [f"{self.evaluations:,} evaluations; saved in {self.folder}"],
-        )
+        note = f"{self.evaluations:,} evaluations; saved in {self.folder}"
+        return Table(title, market.headings, market.align, market.rows, [note])
 
     def _columns(self) -> Columns:
         return from_rows({"evaluations": count, "value": value} for count, value in self.history)
@@ -261,9 +256,5 @@ class _Search:
             record = record_of(candidate, folder.goal, folder.space)
             if record and folder.space.holds(record.market) and folder.offer(record):
                 size = f"{record.market.n_buyers}×{record.market.n_goods}"
-                announce(
-                    "best so far: %.9g, on a %s market%s",
-                    record.value,
-                    size,
-                    ", certified" * bool(record.certificate),
-                )
+                certified = ", certified" * bool(record.certificate)
+                announce("best so far: %.9g, on a %s market%s", record.value, size, certified)

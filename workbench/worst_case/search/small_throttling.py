@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from workbench.auctions.floats import walk
+from workbench.auctions.rule import VALUE_WON
 from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import kernel
 
 _MOST_ROUNDS, _SETTLED = 400, 1e-12
+_VALUE_WON = VALUE_WON.second_price
 Ranked = tuple[Indices, Indices, Floats]  # the starts, bidders and amounts of a book
 
 
@@ -30,11 +32,8 @@ def ranking(bids: Floats) -> Indices:
 @kernel
 def ranked(bids: Floats) -> Ranked:
     order, count = ranking(bids), 0
-    starts, bidders, amounts = (
-        np.zeros(len(order) + 1, np.int64),
-        np.empty(bids.size, np.int32),
-        np.empty(bids.size),
-    )
+    starts = np.zeros(len(order) + 1, np.int64)
+    bidders, amounts = np.empty(bids.size, np.int32), np.empty(bids.size)
     for j in range(len(order)):
         for i in order[j]:
             bidders[count], amounts[count] = i, bids[i, j]
@@ -57,5 +56,6 @@ def settled_total(book: Ranked, budgets: Floats, theta: Floats, second: bool, re
             if step > _SETTLED / 100:
                 cost = walk(*book, theta, second, n)
         if moved < _SETTLED:
-            return np.minimum(budgets, walk(*book, theta, False, n) if second and not revenue else cost).sum()
+            counted = walk(*book, theta, _VALUE_WON, n) if second and not revenue else cost
+            return np.minimum(budgets, counted).sum()
     return 0.0

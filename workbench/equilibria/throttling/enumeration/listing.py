@@ -101,13 +101,8 @@ class EquilibriumSet(Result):
         def row(k: int) -> list[Any]:
             part = self.components[k]
             point = ", ".join(f"{x:.6g}" for x in part.parameters[:6]) + ", ..." * (len(part.parameters) > 6)
-            return [
-                k + 1,
-                f"{part.dimension}{'' if part.proved else '?'}",
-                point,
-                span(part.revenue),
-                span(part.liquid_welfare),
-            ]
+            dimension = f"{part.dimension}{'' if part.proved else '?'}"
+            return [k + 1, dimension, point, span(part.revenue), span(part.liquid_welfare)]
 
         notes = [
             f"{k}: {'; '.join(c.equations)}"
@@ -121,30 +116,17 @@ class EquilibriumSet(Result):
                 f"Not complete: {self.reason}. A ? marks what only floats suggest. Others may lie in:"
             )
             for box in self.undecided[:MAX_ROWS]:
-                notes.append(
-                    "  "
-                    + " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in box[:8])
-                    + " × ..." * (len(box) > 8)
-                )
+                sides = " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in box[:8])
+                notes.append("  " + sides + " × ..." * (len(box) > 8))
         headings = ["", "dimension", "one point", "revenue", "liquid welfare"]
-        return Table(
-            "Second-price throttling equilibria",
-            headings,
-            "rrlll",
-            first_rows(len(self.components), row, limit),
-            notes,
-        )
+        rows = first_rows(len(self.components), row, limit)
+        return Table("Second-price throttling equilibria", headings, "rrlll", rows, notes)
 
     def _columns(self) -> Columns:
+        ends = "min_revenue", "max_revenue", "min_welfare", "max_welfare"
         return from_rows(
             {"dimension": part.dimension, "proved": part.proved}
-            | dict(
-                zip(
-                    ("min_revenue", "max_revenue", "min_welfare", "max_welfare"),
-                    part.revenue + part.liquid_welfare,
-                    strict=True,
-                )
-            )
+            | dict(zip(ends, part.revenue + part.liquid_welfare, strict=True))
             | {f"theta{i}": x for i, x in enumerate(part.parameters.tolist(), 1)}
             for part in self.components
         )

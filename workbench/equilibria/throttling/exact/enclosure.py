@@ -18,6 +18,7 @@ from workbench.clock import Clock, progress
 from workbench.equilibria.drafting import Drafter, Proof
 from workbench.equilibria.throttling.conditioning import invariant_shape
 from workbench.equilibria.throttling.exact.point import exact_proof
+from workbench.equilibria.throttling.exact.readback import narrowed
 from workbench.equilibria.throttling.exact.refining import Refiner, charts
 from workbench.equilibria.throttling.newton import log_jacobian
 from workbench.errors import UndecidedError
@@ -120,8 +121,6 @@ def _krawczyk_draft(book: Book, centre: list[Fraction], cost: Floats, throttled:
 
 def _around_exact_point(drafter: Drafter, theta: Floats, rule: Rule, digits: int, clock: Clock) -> Proof:
     """For a continuum or a double root, where no interval test can work."""
-    from workbench.equilibria.throttling.exact.readback import narrowed
-
     exact = exact_proof(drafter, theta, rule, clock)
     point = {
         "fields": [narrowed(field, digits) for field in exact["fields"]],

@@ -96,13 +96,8 @@ class BranchAndBound:
             cell.steps, cell.halves = work.steps, work.halves
             heapq.heappop(self._open)
             if (visits := self._visits) % 200 == 0:
-                progress(
-                    "%s: %d boxes, value %.9g, bound %.9g",
-                    self.objective,
-                    visits,
-                    abs(self.score),
-                    abs(self.bound),
-                )
+                value, bound = abs(self.score), abs(self.bound)
+                progress("%s: %d boxes, value %.9g, bound %.9g", self.objective, visits, value, bound)
 
     def steps(self) -> list[list[Any]]:
         for *_, cell in self._open:

@@ -26,6 +26,7 @@ from workbench.market.market import Market, book_of
 from workbench.numerics.arrays import Floats
 from workbench.numerics.threads import one_thread
 from workbench.programs.objectives import CLOSED, Objective, relative_gap
+from workbench.programs.throttling import build_throttling, require_value
 
 _QUICK_WITNESS = 100  # buyers; for more, checking an enclosure takes seconds
 _PINNED = 1e-7
@@ -219,13 +220,8 @@ class _Contest:
         return self._theta
 
     def _result(self, bound: float, optimality: Optimality) -> Extreme:
-        return Extreme(
-            self._equilibrium(),
-            self._objective.sign * bound,
-            optimality,
-            self._is_anchored(),
-            self._tree if optimality == "proved" else None,
-        )
+        theta, tree = self._equilibrium(), self._tree if optimality == "proved" else None
+        return Extreme(theta, self._objective.sign * bound, optimality, self._is_anchored(), tree)
 
     def _branch(self, clock: Clock) -> None:
         for _ in range(2):  # what one part leaves of its time goes to the others
@@ -243,13 +239,8 @@ class _Contest:
             return True
         if self._market.n_bids <= 10 * _SOLVER_BIDS:
             with suppress(UndecidedError):
-                proof = existence_proof(
-                    Drafter(self._market),
-                    self._equilibrium(),
-                    SECOND_PRICE,
-                    self._clock.share(at_least=2.0, at_most=10.0),
-                    exact_first=False,
-                )
+                drafter, clock = Drafter(self._market), self._clock.share(at_least=2.0, at_most=10.0)
+                proof = existence_proof(drafter, self._equilibrium(), SECOND_PRICE, clock, exact_first=False)
                 ends = proof["revenue" if self._objective.revenue else "liquid_welfare"]
                 return all(
                     relative_gap(float(read_text(end)), abs(self._rigorous_bound())) <= CLOSED for end in ends
@@ -267,23 +258,15 @@ class _Contest:
 
     def _ask_solver(self, searches: list[BranchAndBound], clock: Clock) -> None:
         from workbench.programs.solvers import solve_model
-        from workbench.programs.throttling import build_throttling, require_value
 
         for done, search in enumerate(searches):
             if clock.expired or not 0 < search.book.n_bids <= _SOLVER_BIDS:
                 continue
-            announce(
-                "%s: %s takes %d buyers, from a value of %.9g",
-                self._objective,
-                self._solver,
-                search.book.n_buyers,
-                abs(search.score),
-            )
+            task = f"{search.book.n_buyers} buyers, from a value of {abs(search.score):.9g}"
+            announce("%s: %s takes %s", self._objective, self._solver, task)
             box = search.remaining()  # widened, as a solver's tolerances can make a tight box look empty
-            low, high = (
-                np.where(box.low == 1, 1.0, box.low * (1 - 1e-6)),
-                np.minimum(1.0, box.high * (1 + 1e-6)),
-            )
+            low = np.where(box.low == 1, 1.0, box.low * (1 - 1e-6))
+            high = np.minimum(1.0, box.high * (1 + 1e-6))
             model = build_throttling(search.book, low, high, self._objective)
             require_value(model, self._objective, abs(search.score))
             report = solve_model(model, self._solver, clock.share(1 / (len(searches) - done)))

@@ -48,13 +48,9 @@ class Cell:
 
 def _plain(item: Any) -> Any:
     # A cut is written exactly. Centres and weights may be anything, so their shortest decimals do.
-    return (
-        str(Fraction(item))
-        if isinstance(item, float)
-        else item.tolist()
-        if isinstance(item, np.ndarray)
-        else item
-    )
+    if isinstance(item, float):
+        return str(Fraction(item))
+    return item.tolist() if isinstance(item, np.ndarray) else item
 
 
 def _between(low: float, high: float, share: float) -> float:
