@@ -19,6 +19,8 @@ from workbench.errors import InputError, RefutedError
 from workbench.numerics.decimals import exact_text
 
 if TYPE_CHECKING:
+    from sympy import Expr
+
     from workbench.files.atomic import PathLike
     from workbench.market.market import Market
 
@@ -111,21 +113,21 @@ class Certificate(Displayed):
         )
 
     @cached_property
-    def parameters(self) -> tuple[Any, ...]:
+    def parameters(self) -> tuple[Expr, ...]:
         """sympy numbers: exact ones, or for an enclosure the centre of the box as Floats."""
         from workbench.certificates.values import sympy_parameters
 
         return sympy_parameters(self._proof, self._digits)
 
     @cached_property
-    def revenue(self) -> Any:
+    def revenue(self) -> Expr:
         """A sympy number, which is a Float unless the certificate is exact."""
         from workbench.certificates.values import sympy_total
 
         return sympy_total(self.market, self._proof, "revenue")
 
     @cached_property
-    def liquid_welfare(self) -> Any:
+    def liquid_welfare(self) -> Expr:
         from workbench.certificates.values import sympy_total
 
         return sympy_total(self.market, self._proof, "value" if "value" in self._proof else "liquid_welfare")

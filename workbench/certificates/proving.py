@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from workbench.certificates.certificate import Certificate
 from workbench.checker.boxes import Scaled
 from workbench.checker.throttling import squeezed
 from workbench.checker.verdict import FORMAT, VERSION
+from workbench.choices import Number
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
 from workbench.equilibria.pacing.solving import exact_pacing
@@ -46,7 +46,7 @@ class Strength:
     delta: Fraction | None = None
 
     @classmethod
-    def of(cls, exact: bool, digits: Any, delta: Any) -> Strength:
+    def of(cls, exact: bool, digits: int | None, delta: Number | None) -> Strength:
         if bool(exact) + (digits is not None) + (delta is not None) > 1:
             raise InputError("ask for only one of exact, digits and delta")
         if digits is not None and not (isinstance(digits, int | np.integer) and 1 <= digits <= MAX_DIGITS):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -96,7 +95,7 @@ def solve(
     )
 
 
-def check_seed(seed: Any) -> None:
+def check_seed(seed: object) -> None:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0 up, not {shown(seed)}")
 

@@ -94,7 +94,7 @@ def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[
     options = _HIGHS | {"presolve": "off" if small.max_depth > 20 else "on"} if solver == "HIGHS" else {}
     if not solve_convex(program.problem, solver, clock, **options):
         raise UndecidedError(f"{clock.reason} while computing the optimal welfare")
-    shares = np.maximum(program.allocation.value, 0.0)
+    shares = np.maximum(np.asarray(program.allocation.value), 0.0)
     shares /= np.maximum(small.by_good(shares), 1.0)[small.goods]
     by_buyer, by_good = (
         np.maximum(row.dual_value, 0.0) * program.unit for row in program.problem.constraints

@@ -19,11 +19,12 @@ from workbench.market.arguments import choose, read_number
 from workbench.market.inputs import Entries
 from workbench.market.market import Market
 from workbench.market.numbers import shown
+from workbench.numerics.arrays import Floats, Indices
 
 MAX_BIDS = 10**8
 
 
-def whole_number(name: str, value: Any, least: int, most: int = MAX_BIDS) -> int:
+def whole_number(name: str, value: object, least: int, most: int = MAX_BIDS) -> int:
     if not isinstance(value, int | np.integer) or isinstance(value, bool) or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {shown(value)}")
     return int(value)
@@ -36,7 +37,7 @@ def positive_number(name: str, value: Any, below: float = 1e50) -> Fraction:
     return Fraction(number)
 
 
-def _bidders(random: np.random.Generator, n: int, m: int, depth: int) -> Any:
+def _bidders(random: np.random.Generator, n: int, m: int, depth: int) -> Indices:
     """`depth` different buyers for each good."""
     if depth * depth > n:
         return np.array([random.choice(n, depth, replace=False) for _ in range(m)], np.int32)
@@ -48,7 +49,7 @@ def _bidders(random: np.random.Generator, n: int, m: int, depth: int) -> Any:
 
 
 def _random(
-    draw: Callable[[np.random.Generator, int], Any],
+    draw: Callable[[np.random.Generator, int], Floats],
     buyers: int = 10,
     goods: int = 20,
     bids_per_good: int = 10,

@@ -26,7 +26,7 @@ class Entries:
     goods: Sequence[str] | None = None
 
 
-def is_frame(value: Any) -> bool:
+def is_frame(value: object) -> bool:
     return (pandas := sys.modules.get("pandas")) is not None and isinstance(value, pandas.DataFrame)
 
 

@@ -10,7 +10,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_poly, fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_poly
+from flint import arb, arb_poly, fmpq, fmpq_mat, fmpq_mpoly, fmpq_poly, fmpz, fmpz_poly
 
 from workbench.numerics.arrays import Floats
 from workbench.numerics.polynomials import resultant
@@ -132,7 +132,7 @@ def between(a: Root, b: Root) -> fmpq:
     return fmpq(((low + high) / 2 * scale).floor(), scale)
 
 
-def real_roots(polynomials: Iterable[Any]) -> list[Root]:
+def real_roots(polynomials: Iterable[fmpq_poly | fmpz_poly]) -> list[Root]:
     """The distinct real roots of the polynomials that are not zero, ascending."""
     factors = (g for f in polynomials if not f.is_zero() for g, _ in fmpq_poly(f).numer().factor()[1])
     roots = []
@@ -141,7 +141,7 @@ def real_roots(polynomials: Iterable[Any]) -> list[Root]:
     return sorted(roots)
 
 
-def roots_up_to(polynomials: Iterable[Any], end: int = 1) -> list[Root]:
+def roots_up_to(polynomials: Iterable[fmpq_poly | fmpz_poly], end: int = 1) -> list[Root]:
     """Those in (0, end]."""
     return [root for root in real_roots(polynomials) if root.compare(0) > 0 >= root.compare(end)]
 
@@ -150,7 +150,7 @@ def fraction_of(value: fmpq) -> Fraction:
     return Fraction(int(value.p), int(value.q))
 
 
-def evaluate_modulo(f: Any, values: Sequence[fmpq_poly], modulus: fmpq_poly) -> fmpq_poly:
+def evaluate_modulo(f: fmpq_mpoly, values: Sequence[fmpq_poly], modulus: fmpq_poly) -> fmpq_poly:
     """A polynomial in several unknowns, at polynomials in one."""
     powers = [[fmpq_poly([1])] for _ in values]
     total = fmpq_poly()
@@ -203,13 +203,13 @@ class Point:
     def numbers(self) -> tuple[Root, ...]:
         return tuple(map(self.root.image, self.coordinates))
 
-    def value(self, f: Any) -> fmpq_poly:
+    def value(self, f: fmpq_mpoly) -> fmpq_poly:
         return evaluate_modulo(f, self.coordinates, self.modulus)
 
-    def sign(self, f: Any) -> int:
+    def sign(self, f: fmpq_mpoly) -> int:
         return self.root.sign(self.value(f))
 
-    def ratio(self, top: Any, bottom: Any) -> fmpq_poly | None:
+    def ratio(self, top: fmpq_mpoly, bottom: fmpq_mpoly) -> fmpq_poly | None:
         """None where the denominator vanishes."""
         if (under := self.value(bottom)).is_zero():
             return None

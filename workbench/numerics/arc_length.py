@@ -11,7 +11,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from workbench.clock import Clock
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Indices
 from workbench.quiet import no_warnings
 
 _DENSE, _DENSE_IF_FILLED = 400, 3000
@@ -52,7 +52,7 @@ def _bordered(entries: Any, border: Floats) -> tuple[Callable[[Floats], Floats],
     )[:own], (-1.0) ** flips
 
 
-def _parity(permutation: Any) -> int:
+def _parity(permutation: Indices) -> int:
     size = len(permutation)
     graph = sparse.csr_array((np.ones(size), permutation, np.arange(size + 1)), shape=(size, size))
     return size - sparse.csgraph.connected_components(graph, directed=False)[0]

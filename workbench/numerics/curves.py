@@ -6,10 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import prod
-from typing import Any
 
 import numpy as np
-from flint import arb, fmpq
+from flint import arb, fmpq, fmpq_mpoly
 
 from workbench.clock import Clock
 from workbench.errors import UndecidedError
@@ -18,10 +17,10 @@ from workbench.numerics.arrays import Floats
 from workbench.numerics.plane import PLANE, by_power, common_zeros, in_x, univariate
 from workbench.numerics.precision import precision
 
-Ratio = tuple[Any, Any]  # a numerator and a denominator in the plane
+Ratio = tuple[fmpq_mpoly, fmpq_mpoly]  # a numerator and a denominator in the plane
 
 
-def substitute(f: Any, ratios: Sequence[Ratio]) -> Any:
+def substitute(f: fmpq_mpoly, ratios: Sequence[Ratio]) -> fmpq_mpoly:
     """The numerator of f at the ratios, over `cleared`."""
     degrees, total = f.degrees(), PLANE.constant(0)
     for powers, coefficient in f.terms():
@@ -34,7 +33,7 @@ def substitute(f: Any, ratios: Sequence[Ratio]) -> Any:
     return total
 
 
-def cleared(f: Any, ratios: Sequence[Ratio]) -> Any:
+def cleared(f: fmpq_mpoly, ratios: Sequence[Ratio]) -> fmpq_mpoly:
     powers = (bottom**d for (_, bottom), d in zip(ratios, f.degrees(), strict=True) if d > 0)
     return prod(powers, start=PLANE.constant(1))
 
@@ -47,13 +46,13 @@ class Curve:
     """
 
     free: tuple[int, ...]
-    equation: Any
+    equation: fmpq_mpoly
     ratios: Sequence[Ratio]
 
-    def vanishes(self, f: Any) -> bool:
+    def vanishes(self, f: fmpq_mpoly) -> bool:
         return bool((f % self.equation).is_zero())
 
-    def contact(self, other: Curve) -> list[Any] | None:
+    def contact(self, other: Curve) -> list[fmpq_mpoly] | None:
         """Polynomials that vanish where this curve meets the other. None if the two are the same."""
         inner = [self.ratios[k] for k in other.free] + [(PLANE.constant(1),) * 2] * (2 - len(other.free))
         conditions, bottoms = [substitute(other.equation, inner)], []
@@ -81,7 +80,7 @@ class Curve:
         return real_roots([univariate(self.equation.subs({"x": x}))])
 
     def cut(
-        self, marks: list[Any], wanted: Callable[[Point], bool], clock: Clock
+        self, marks: list[fmpq_mpoly], wanted: Callable[[Point], bool], clock: Clock
     ) -> Iterator[Segment | Point]:
         """The wanted points of the curve in (0, 1]ⁿ, which must form a closed set.
 
@@ -117,7 +116,7 @@ class Curve:
                 else:
                     passing.append((start, route))
 
-    def _factors(self, marks: list[Any]) -> list[Any]:
+    def _factors(self, marks: list[fmpq_mpoly]) -> list[fmpq_mpoly]:
         found = (g for mark in marks if not mark.is_zero() for g, _ in mark.factor()[1])
         return list({str(g): g for g in found if not self.vanishes(g)}.values())
 

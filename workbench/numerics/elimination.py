@@ -11,7 +11,7 @@ from itertools import combinations
 from math import prod
 from typing import Any
 
-from flint import fmpq, fmpq_poly
+from flint import fmpq, fmpq_mpoly, fmpq_poly
 
 from workbench.clock import Clock
 from workbench.errors import UndecidedError
@@ -20,7 +20,9 @@ from workbench.numerics.curves import Curve, cleared, substitute
 from workbench.numerics.plane import PLANE, X, Y, by_power, common_zeros, univariate
 
 _MOST_TERMS, _MOST_CONSEQUENCES = 600, 8
-Solved = tuple[tuple[int, Any, Any], ...]  # each eliminated unknown, with its numerator and denominator
+Solved = tuple[
+    tuple[int, fmpq_mpoly, fmpq_mpoly], ...
+]  # each eliminated unknown, with its numerator and denominator
 
 
 class Eliminator:
@@ -28,10 +30,10 @@ class Eliminator:
         self._low, self._high, self._clock = low, high, clock
 
     def solutions(
-        self, equations: list[Any], solved: Solved = (), derived: int = 0
+        self, equations: list[fmpq_mpoly], solved: Solved = (), derived: int = 0
     ) -> Iterator[Curve | Point]:
         self._clock.check("solving the equations exactly")
-        simple: list[Any] = []
+        simple: list[fmpq_mpoly] = []
         for position, f in enumerate(equations):
             if f.is_zero():
                 continue
@@ -57,7 +59,7 @@ class Eliminator:
             if self._may_vanish(slope):
                 yield from self.solutions([slope, rest, *others], solved, derived)
             parts = [by_power(g, unknown) for g in others]
-            replaced = [
+            replaced: list[Any] = [
                 sum(c * (-rest) ** p * slope ** (len(g) - 1 - p) for p, c in enumerate(g)) for g in parts
             ]
             yield from self.solutions(replaced, (*solved, (unknown, -rest, slope)), derived)
@@ -66,7 +68,7 @@ class Eliminator:
         else:
             raise UndecidedError("its equations could not be reduced to curves and points")
 
-    def _may_vanish(self, f: Any) -> bool:
+    def _may_vanish(self, f: fmpq_mpoly) -> bool:
         """All unknowns are positive, so each term is monotone."""
         lower = upper = fmpq(0)
         for powers, c in f.terms():
@@ -77,7 +79,7 @@ class Eliminator:
             lower, upper = lower + min(ends), upper + max(ends)
         return lower <= 0 <= upper
 
-    def _consequence(self, equations: list[Any], free: list[int]) -> Any:
+    def _consequence(self, equations: list[fmpq_mpoly], free: list[int]) -> fmpq_mpoly | None:
         """An equation of degree at most 1 in some unknown, which is no multiple of a known one."""
         for unknown in free:
             having = (f for f in equations if f.degrees()[unknown] > 0)
@@ -87,7 +89,7 @@ class Eliminator:
                     return found
         return None
 
-    def _euclid(self, small: Any, large: Any, unknown: int) -> Any:
+    def _euclid(self, small: fmpq_mpoly, large: fmpq_mpoly, unknown: int) -> fmpq_mpoly | None:
         x = small.context().gen(unknown)
         while small.degrees()[unknown] > 1:
             while (
@@ -104,7 +106,9 @@ class Eliminator:
                 return None
         return small
 
-    def _finish(self, equations: list[Any], solved: Solved, free: list[int]) -> Iterator[Curve | Point]:
+    def _finish(
+        self, equations: list[fmpq_mpoly], solved: Solved, free: list[int]
+    ) -> Iterator[Curve | Point]:
         """The equations are irreducible and distinct, and in the one or two `free` unknowns."""
         if len(free) == 2 and equations[0].degrees()[free[1]] < 1:
             free = free[::-1]
@@ -131,7 +135,9 @@ class Eliminator:
         yield Point(point.root, coordinates)
 
     @staticmethod
-    def _curve(equation: Any, solved: Solved, free: list[int], plane: list[Any]) -> Iterator[Curve]:
+    def _curve(
+        equation: fmpq_mpoly, solved: Solved, free: list[int], plane: list[fmpq_mpoly]
+    ) -> Iterator[Curve]:
         ratios = [(z, PLANE.constant(1)) for z in plane]
         for unknown, top, bottom in reversed(solved):
             above = substitute(top, ratios) * cleared(bottom, ratios)

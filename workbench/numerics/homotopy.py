@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
 from workbench.clock import Clock
+from workbench.numerics.arrays import Complexes, Floats
 from workbench.numerics.threads import one_thread
 
 _END = 50.0
 
 
-def derivative_table(equations: Any) -> Any:
+def derivative_table(equations: Complexes) -> Complexes:
     """The equations, then the entries of their Jacobian row by row, all as coefficients of monomials."""
     k, count = equations.shape
     slopes = np.zeros((k, k, count), dtype=equations.dtype)
@@ -23,14 +23,14 @@ def derivative_table(equations: Any) -> Any:
     return np.vstack([equations, slopes.reshape(k * k, count)])
 
 
-def _monomials(x: Any) -> Any:
+def _monomials(x: Complexes) -> Complexes:
     products = np.ones((len(x), 1), complex)
     for column in x.T:
         products = np.hstack([products, products * column[:, None]])
     return products
 
 
-def _solve(values: Any, right: Any) -> Any:
+def _solve(values: Complexes, right: Complexes) -> Complexes:
     k = right.shape[1]
     matrices = values[:, k:].reshape(-1, k, k)
     broken = ~(np.abs(np.linalg.det(matrices)) > 0) | ~np.isfinite(matrices).all(axis=(1, 2))
@@ -38,12 +38,12 @@ def _solve(values: Any, right: Any) -> Any:
     return np.where(broken[:, None], np.nan, np.linalg.solve(matrices, right[..., None])[..., 0])
 
 
-def _size(step: Any, x: Any) -> Any:
+def _size(step: Complexes, x: Complexes) -> Complexes:
     return np.abs(step / x).max(axis=1)
 
 
 @one_thread()
-def complex_solutions(equations: Any, known: Any, seed: int, clock: Clock) -> Any:
+def complex_solutions(equations: Complexes, known: Complexes, seed: int, clock: Clock) -> Complexes:
     """The known solutions, then any others at the ends of k! paths from products of linear factors."""
     k, random = len(equations), np.random.default_rng(seed)
     roots = np.exp(2j * np.pi * random.random((k, k))) * random.uniform(0.5, 1.5, (k, k))
@@ -53,7 +53,7 @@ def complex_solutions(equations: Any, known: Any, seed: int, clock: Clock) -> An
         derivative_table(start).T,
     )
 
-    def homotopy(x: Any, s: Any) -> tuple[Any, Any]:
+    def homotopy(x: Complexes, s: Floats) -> tuple[Complexes, Complexes]:
         """Values and Jacobians of (1 − e⁻ˢ)·target + e⁻ˢ·origin, and its derivative by s."""
         monomials, weight = _monomials(x), np.exp(-s)[:, None]
         here, there = monomials @ target, monomials @ origin

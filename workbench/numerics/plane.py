@@ -7,7 +7,7 @@ from itertools import count
 from math import comb
 from typing import Any
 
-from flint import fmpq_mpoly_ctx, fmpq_poly
+from flint import fmpq_mpoly, fmpq_mpoly_ctx, fmpq_poly
 
 from workbench.clock import Clock
 from workbench.numerics.algebraic import Point, T, quotient_modulo, roots_up_to
@@ -16,7 +16,7 @@ PLANE = fmpq_mpoly_ctx.get(("x", "y"), "lex")
 X, Y = PLANE.gens()
 
 
-def by_power(f: Any, unknown: int) -> list[Any]:
+def by_power(f: fmpq_mpoly, unknown: int) -> list[fmpq_mpoly]:
     """The coefficients of f in one unknown, lowest power first."""
     parts: list[dict[Any, Any]] = [{} for _ in range(f.degrees()[unknown] + 1)]
     for powers, coefficient in f.terms():
@@ -24,17 +24,17 @@ def by_power(f: Any, unknown: int) -> list[Any]:
     return [f.context().from_dict(part) for part in parts]
 
 
-def univariate(f: Any) -> fmpq_poly:
+def univariate(f: fmpq_mpoly) -> fmpq_poly:
     """A polynomial in which at most one unknown occurs."""
     coefficients = {sum(powers): c for powers, c in f.terms()}
     return fmpq_poly([coefficients.get(k, 0) for k in range(f.total_degree() + 1)])
 
 
-def in_x(f: Any) -> Any:
+def in_x(f: Any) -> fmpq_mpoly:
     return PLANE.from_dict({(k, 0): c for k, c in enumerate(f.coeffs())})
 
 
-def common_zeros(equations: list[Any], clock: Clock) -> list[Point]:
+def common_zeros(equations: list[fmpq_mpoly], clock: Clock) -> list[Point]:
     """Those in (0, 1]². The first two equations must have no common factor."""
     points = next(
         found for shear in count() if (found := _sheared_zeros(equations, shear, clock)) is not None
@@ -42,7 +42,7 @@ def common_zeros(equations: list[Any], clock: Clock) -> list[Point]:
     return [p for p in points if all(p.root.sign(z) > 0 <= p.root.sign(1 - z) for z in p.coordinates)]
 
 
-def _sheared_zeros(equations: list[Any], shear: int, clock: Clock) -> list[Point] | None:
+def _sheared_zeros(equations: list[fmpq_mpoly], shear: int, clock: Clock) -> list[Point] | None:
     """In terms of t = y + shear·x. None if two zeros have the same t, as only finitely many shears allow."""
     sheared = [f.compose(X, Y - shear * X) for f in equations]
     rows = [list(map(univariate, by_power(f, 0))) for f in sheared]

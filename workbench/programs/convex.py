@@ -7,7 +7,7 @@ objective is in multiples of `unit`, and the expressions on the programs are in 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,14 +17,18 @@ from workbench.market.book import Book
 from workbench.market.market import Market, book_of
 from workbench.numerics.arrays import Floats, Indices
 
+if TYPE_CHECKING:
+    from cvxpy import Expression, Problem
+    from scipy.sparse import csr_array
+
 
 @dataclass(frozen=True, eq=False)
 class PacingProgram:
     """min Σp − ΣB·log α, with p_j ≥ α_i·b_ij and α ≤ 1. Bid k is by `bid_buyers[k]` on `bid_goods[k]`."""
 
-    problem: Any
-    multipliers: Any
-    prices: Any
+    problem: Problem
+    multipliers: Expression
+    prices: Expression
     unit: float
     bid_buyers: Indices
     bid_goods: Indices
@@ -34,9 +38,9 @@ class PacingProgram:
 class WelfareProgram:
     """max Σ min(B_i, Σ b_ij·x_ij). `allocation[k]` is the share of `bid_goods[k]` for `bid_buyers[k]`."""
 
-    problem: Any
-    allocation: Any
-    welfare: Any
+    problem: Problem
+    allocation: Expression
+    welfare: Expression
     unit: float
     bid_buyers: Indices
     bid_goods: Indices
@@ -97,7 +101,7 @@ def spending_caps(book: Book) -> Floats:
     return np.minimum(book.budgets, np.where(totals > 0, 2 * totals, totals.max() or 1.0))
 
 
-def _spread(rows: Indices, size: int, weights: Floats) -> Any:
+def _spread(rows: Indices, size: int, weights: Floats) -> csr_array:
     from scipy import sparse
 
     return sparse.csr_array((weights, (rows, np.arange(len(rows)))), shape=(size, len(rows)))

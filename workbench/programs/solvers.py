@@ -9,13 +9,17 @@ import os
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from workbench.clock import Clock, warn
 from workbench.errors import InputError, UndecidedError
 from workbench.market.numbers import shown
 from workbench.programs.native import watched_highs, watched_scip
 from workbench.quiet import no_warnings
+
+if TYPE_CHECKING:
+    from cvxpy import Problem
+    from pyomo.environ import ConcreteModel
 
 # At their own tolerances, the first-order solvers miss the accuracy that optimal welfare must have.
 _CONVEX_OPTIONS: dict[str, dict[str, Any]] = {
@@ -92,7 +96,7 @@ def convex_solver(name: str | None, default: str) -> str:
     return name.upper()
 
 
-def solve_convex(problem: Any, solver: str, clock: Clock, **options: Any) -> bool:
+def solve_convex(problem: Problem, solver: str, clock: Clock, **options: Any) -> bool:
     """Whether the problem's variables now hold a proposal. If not, the clock has run out.
 
     Raises:
@@ -185,7 +189,9 @@ def pyomo_solver(name: str) -> tuple[str, Any]:
     raise InputError(f"Pyomo has no installed solver {shown(name)}; scip and highs come with the workbench")
 
 
-def solve_model(model: Any, name: str, clock: Clock, warm: bool = False, quiet: bool = False) -> Report:
+def solve_model(
+    model: ConcreteModel, name: str, clock: Clock, warm: bool = False, quiet: bool = False
+) -> Report:
     """With `warm`, the values of the integer variables are a start. A failure warns, unless `quiet`.
 
     Raises:
@@ -203,7 +209,7 @@ def solve_model(model: Any, name: str, clock: Clock, warm: bool = False, quiet: 
     return Report(False, None, "maxTimeLimit")
 
 
-def _solve_in_turn(model: Any, name: str, clock: Clock, warm: bool) -> Report:
+def _solve_in_turn(model: ConcreteModel, name: str, clock: Clock, warm: bool) -> Report:
     from pyomo.contrib.solver.common.base import SolverBase
     from pyomo.contrib.solver.common.util import IncompatibleModelError
     from pyomo.environ import Var
@@ -234,7 +240,7 @@ def _solve_in_turn(model: Any, name: str, clock: Clock, warm: bool) -> Report:
     return Report(report.loaded, None, report.status, None if clock.expired else f"{name} failed: {cause}")
 
 
-def _run(solver: Any, key: str, model: Any, seconds: float | None, warm: bool) -> Report:
+def _run(solver: Any, key: str, model: ConcreteModel, seconds: float | None, warm: bool) -> Report:
     wanted = {"rel_gap": _GAP, "abs_gap": 0.0, "warmstart_discrete_vars": warm}
     results = solver.solve(
         model,
@@ -254,7 +260,7 @@ def _run(solver: Any, key: str, model: Any, seconds: float | None, warm: bool) -
     return Report(loaded, results.objective_bound, status, _cause(*last_words) if last_words else None)
 
 
-def _run_legacy(solver: Any, key: str, model: Any, seconds: float | None) -> Report:
+def _run_legacy(solver: Any, key: str, model: ConcreteModel, seconds: float | None) -> Report:
     import pyomo.environ as pyo
 
     results = solver.solve(

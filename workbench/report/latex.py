@@ -33,7 +33,7 @@ _ACCENTS = dict(
 )
 
 
-def escaped(text: Any) -> str:
+def escaped(text: object) -> str:
     """A character that plain LaTeX cannot set is shown as its code point."""
 
     def one(character: str) -> str:

@@ -9,6 +9,7 @@ import sympy
 from sympy import Rational, sqrt
 
 from workbench.auctions import generic
+from workbench.auctions.generic import Good
 from workbench.auctions.rule import FIRST_PRICE
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.certifying import certify, certify_candidate, certify_claim
@@ -25,7 +26,7 @@ def _ratio(family: str, goal: ClaimName, **settings: Any) -> tuple[Fraction, Cer
     return Fraction(certificate.bounds[goal.replace("-", "_")][0] or 0), certificate
 
 
-def _spend(goods: Any, theta: list[Any]) -> list[Any]:
+def _spend(goods: list[Good], theta: list[Any]) -> list[Any]:
     return [
         sympy.simplify(t * c) for t, c in zip(theta, generic.costs(goods, theta, FIRST_PRICE), strict=True)
     ]

@@ -36,7 +36,7 @@ def smoothed_equilibria(
     limited = np.isfinite(book.budgets)
     anchor = np.where(limited, anchor, 0.0)
 
-    def auction(point: Floats) -> Any:
+    def auction(point: Floats) -> tuple[Floats, ...]:
         return _soft_auction(book.starts, book.bidders, logs, point[:-1], _FIRST_TAU * np.exp(-point[-1]))
 
     def condition(point: Floats, spend: Floats) -> tuple[Floats, Floats, Floats]:

@@ -107,7 +107,7 @@ def exact_on_face(
     return None
 
 
-def _scaled(rows: list[Equation], sizes: list[float]) -> tuple[Any, Floats]:
+def _scaled(rows: list[Equation], sizes: list[float]) -> tuple[sparse.csr_array, Floats]:
     """In floats, with each variable and each row of about size 1."""
     values: list[float] = []
     columns: list[int] = []

@@ -59,7 +59,7 @@ def _convex_solution(book: Book, kept: Mask, guess: Floats, solver: str, clock: 
         warn(f"{failure}; first-price pacing goes on by pivoting alone")
         solved = False
     if solved:
-        multipliers = np.clip(program.multipliers.value, 1e-6 * guess, 1.0)
+        multipliers = np.clip(np.asarray(program.multipliers.value), 1e-6 * guess, 1.0)
         weights = np.maximum(program.problem.constraints[0].dual_value, 1e-300)
         paced = guess[small.bidders] * small.amounts
         shares = weights * program.unit / small.highest(paced)[small.goods]

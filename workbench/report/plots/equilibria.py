@@ -18,7 +18,7 @@ _NAMED = 30  # buyers or goods; more names than this cannot be read
 _PIXELS = 400
 
 
-def _kind(result: Any) -> str:
+def _kind(result: object) -> str:
     if not isinstance(result, Equilibrium):
         raise InputError("this plot takes the result of solve")
     return f"{result.auction}-price {result.method}"
@@ -79,7 +79,8 @@ def plot_spend(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
     groups = [
         (mask, name, k) for k, (mask, name) in enumerate([(held, verb), (~held, f"not {verb}")]) if mask.any()
     ]
-    handles, names = [], [name for _, name, _ in groups]
+    handles: list[Any] = []
+    names = [name for _, name, _ in groups]
     if len(budgets) <= _NAMED:
         ax = axes(ax, title, "expected spend", "")
         for mask, _, k in groups:

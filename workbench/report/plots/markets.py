@@ -134,7 +134,7 @@ def plot_regimes(
     ax = axes(ax, f"{words.capitalize()} as budgets scale", "factor on every budget", words)
     # Throttling has the larger markers, so that both methods show where they coincide.
     lines = [
-        ax.plot(scales, row, **series(k, marked=True) | {"markersize": 4 if k % 2 else 9})[0]
+        ax.plot(scales, row, **series(k, marked=True, size=4 if k % 2 else 9))[0]
         for k, row in enumerate(values)
     ]
     ax.set_xscale("log", base=2)

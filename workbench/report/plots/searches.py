@@ -80,7 +80,7 @@ def plot_atlas(*, ax: Axes | None = None) -> Axes:
     lines, labels = [ax.axhline(2, **GUIDE)], ["upper bound"]
     for k, (goal, entries) in enumerate(records.items()):
         # Two pairs of goals all but coincide, so the first of each has the larger markers.
-        style = series(k, marked=True) | {"markersize": 4 if k % 2 else 10}
+        style = series(k, marked=True, size=4 if k % 2 else 10)
         lines += ax.plot(sides, [entry["ratio"] for entry in entries], **style)
         labels.append(goal)
     for goal, marker in (("first-price-poa", "x"), ("pacing-over-throttling", "+")):

@@ -3,25 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from workbench.display.terminal import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # The palette of Okabe and Ito.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _MARKERS = "os^DvP"
-GUIDE = {"color": "0.35", "linewidth": 0.9, "linestyle": (0, (2, 2))}
+GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 0.9, "linestyle": (0, (2, 2))}
 
 
-def series(k: int, marked: bool = False) -> dict[str, Any]:
+def series(k: int, marked: bool = False, size: int = 5) -> dict[str, Any]:
     style = {"color": COLOURS[k % 6], "linestyle": _LINES[k % 6], "linewidth": 1.8}
     return style | (
-        {"marker": _MARKERS[k % 6], "markersize": 5, "markerfacecolor": "white"} if marked else {}
+        {"marker": _MARKERS[k % 6], "markersize": size, "markerfacecolor": "white"} if marked else {}
     )
 
 
-def axes(ax: Any, title: str, x: str, y: str) -> Any:
+def axes(ax: Axes | None, title: str, x: str, y: str) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -38,12 +42,12 @@ def label(name: str) -> str:
     return text if len(text) <= 24 else text[:23] + "…"
 
 
-def legend(ax: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
+def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
     """Labels are passed by hand and not parsed, so that `_a` is not dropped and `$a$` is no formula."""
     drawn = ax.legend(handles, ["x"] * len(labels), frameon=False, fontsize=9, handlelength=3, **options)
     for text, words in zip(drawn.get_texts(), labels, strict=True):
         text.set(text=words, parse_math=False, usetex=False)
 
 
-def name_ticks(axis: Any, names: Sequence[str], **options: Any) -> None:
+def name_ticks(axis: Axis, names: Sequence[str], **options: Any) -> None:
     axis.set_ticks(range(len(names)), list(map(label, names)), parse_math=False, usetex=False, **options)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.choices import Number
 from workbench.errors import InputError
 from workbench.instances.families import positive_number, whole_number
 from workbench.market.market import Market
@@ -31,7 +32,13 @@ class Space:
 
     @classmethod
     def of(
-        cls, buyers: Any, goods: Any, bids_per_good: Any, min_bid: Any, max_bid: Any, min_budget_ratio: Any
+        cls,
+        buyers: int,
+        goods: int,
+        bids_per_good: int | None,
+        min_bid: Number | None,
+        max_bid: Number | None,
+        min_budget_ratio: Number | None,
     ) -> Space:
         n, m = whole_number("buyers", buyers, 1, MAX_SIDE), whole_number("goods", goods, 1, MAX_SIDE)
         depth = n if bids_per_good is None else min(n, whole_number("bids_per_good", bids_per_good, 1))

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import sympy
+from flint import fmpq_mpoly
 
 from workbench.auctions import generic
 from workbench.auctions.rule import SECOND_PRICE
@@ -20,11 +20,11 @@ from workbench.numerics.curves import Segment
 _MOST_FACTORS = 6
 
 
-def _symbol(buyer: int) -> Any:
+def _symbol(buyer: int) -> sympy.Symbol:
     return sympy.Symbol(f"theta{buyer + 1}")
 
 
-def _polynomial(f: Any, plane: list[Any]) -> Any:
+def _polynomial(f: fmpq_mpoly, plane: list[sympy.Symbol]) -> sympy.Expr:
     terms = ((powers, sympy.Rational(fraction_of(c))) for powers, c in f.terms())
     return sum(c * plane[0] ** int(a) * plane[-1] ** int(b) for (a, b), c in terms)
 
@@ -47,7 +47,7 @@ def _runs(segments: list[Segment]) -> list[list[Segment]]:
     return runs
 
 
-def _equations(run: list[Segment], symbols: list[Any]) -> list[str]:
+def _equations(run: list[Segment], symbols: list[sympy.Symbol]) -> list[str]:
     curve = run[0].curve
     plane = [symbols[k] for k in curve.free]
     equations = [

@@ -21,7 +21,7 @@ from workbench.equilibria.throttling.newton import linear_step, log_jacobian
 from workbench.errors import UndecidedError
 from workbench.market.market import Market, book_of, ranked_bids
 from workbench.numerics.algebraic import Root, fraction_of, real_roots
-from workbench.numerics.arrays import Floats, Indices
+from workbench.numerics.arrays import Floats, Indices, Mask
 from workbench.numerics.decimals import simplest_near
 from workbench.numerics.polynomials import to_fmpq
 from workbench.numerics.threads import one_thread
@@ -109,7 +109,7 @@ class Refiner:
                 theta = [t if throttled else mp.one for t, throttled in zip(theta, active, strict=True)]
 
     @one_thread()
-    def _step(self, theta: Floats, active: Any, gaps: Floats) -> Floats:
+    def _step(self, theta: Floats, active: Mask, gaps: Floats) -> Floats:
         cost = floats.costs(self._book, theta, self.rule)
         if self.chart is None:
             return linear_step(self._book, theta, cost, active, gaps, self.rule)

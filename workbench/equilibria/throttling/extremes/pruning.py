@@ -46,7 +46,7 @@ class Cell:
         return steps
 
 
-def _plain(item: Any) -> Any:
+def _plain(item: object) -> object:
     # A cut is written exactly. Centres and weights may be anything, so their shortest decimals do.
     if isinstance(item, float):
         return str(Fraction(item))
