@@ -46,7 +46,7 @@ def test_screened_programs_agree_with_the_plain_ones(bids, tightness):
 def test_bids_that_screening_wrongly_drops_come_back(monkeypatch):
     market = lognormal(12, 40, 5, 0.25)
 
-    def only_top_bids(book, *_):
+    def only_top_bids(book, for_welfare, clock):
         return np.isin(np.arange(book.n_bids), book.starts), np.ones(book.n_buyers)
 
     monkeypatch.setattr(first_price, "screen", only_top_bids)
