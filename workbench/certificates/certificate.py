@@ -16,7 +16,7 @@ from workbench.checker.verdict import check
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, first_rows, from_rows
 from workbench.errors import InputError, RefutedError
-from workbench.numerics.decimals import exact_text
+from workbench.numerics.decimals import exact_text, read_range
 
 if TYPE_CHECKING:
     from sympy import Expr
@@ -88,7 +88,7 @@ class Certificate(Displayed):
         """`exact`, `enclosure` or `approximate`."""
         proof = self._proof
         if proof["type"] == "welfare":
-            return "exact" if len(set(_range(proof["value"]))) == 1 else "enclosure"
+            return "exact" if len(set(read_range(proof["value"]))) == 1 else "enclosure"
         if proof["type"] in ("exact", "pacing"):
             return "exact"
         return "approximate" if "delta" in proof else "enclosure"
@@ -136,7 +136,7 @@ class Certificate(Displayed):
     def bounds(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
         """Proved rational bounds on the first proof's values, and on each claimed quantity."""
         found: dict[str, Any] = {
-            key: _range(self._proof[key]) for key in ("revenue", "liquid_welfare") if key in self._proof
+            key: read_range(self._proof[key]) for key in ("revenue", "liquid_welfare") if key in self._proof
         }
         for claim in self._document["claims"]:
             found[claim["quantity"]] = tuple(
@@ -203,11 +203,6 @@ class Certificate(Displayed):
         if "minimal_polynomials" in summary:
             columns["minimal_polynomial"] = summary["minimal_polynomials"]
         return columns
-
-
-def _range(pair: Any) -> syntax.Range:
-    low, high = syntax.interval(pair, "an interval")
-    return Fraction(low), Fraction(high)
 
 
 def _read(certificate: Any) -> tuple[str, bytes]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from workbench.checker.work import Budget, WorkError, spending
 from workbench.errors import UndecidedError
 from workbench.files.document import to_document
 from workbench.market.market import Market, book_of
-from workbench.numerics.decimals import decimal_text, exact_text
+from workbench.numerics.decimals import decimal_text, exact_text, read_range
 
 Proof = dict[str, Any]
 
@@ -103,5 +102,4 @@ def intervals_of(proof: Proof) -> tuple[syntax.Range, ...]:
     """Bounds on each parameter."""
     entries: Any = proof.get("box", proof.get("parameters", []))
     pairs = (x["interval"] if isinstance(x, dict) else x if isinstance(x, list) else [x, x] for x in entries)
-    ranges = (syntax.interval(pair, "an interval") for pair in pairs)
-    return tuple((Fraction(low), Fraction(high)) for low, high in ranges)  # not the checker's metered kind
+    return tuple(map(read_range, pairs))

@@ -15,10 +15,10 @@ from workbench.errors import InputError
 from workbench.instances.building import market_from
 from workbench.instances.sat import reduce_sat
 from workbench.instances.threshold import reduce_threshold
-from workbench.market.arguments import choose, read_number
+from workbench.market.arguments import choose
 from workbench.market.inputs import Entries
 from workbench.market.market import Market
-from workbench.market.numbers import shown
+from workbench.market.numbers import read_number, shown
 from workbench.numerics.arrays import Floats, Indices
 
 MAX_BIDS = 10**8

@@ -19,7 +19,7 @@ from workbench.instances.building import market_from, parameters_of
 from workbench.instances.formats import read_edges
 from workbench.market.arguments import read_delta, require_market
 from workbench.market.market import Market, book_of
-from workbench.market.numbers import shown, to_exact
+from workbench.market.numbers import read_number, shown
 from workbench.numerics.arrays import Floats
 
 
@@ -113,11 +113,8 @@ def reduce_threshold(
         nodes.sort(key=lambda node: (len(node), node))
     if not nodes or any(a == b for a, b in edges):
         raise InputError("the graph needs at least one node, and no edge from a node to itself")
-    try:
-        if not Fraction(1, 10**50) <= (eps := to_exact(epsilon)) <= 1:
-            raise InputError(f"{shown(epsilon)} is not between 0 and 1")
-    except InputError as error:
-        raise InputError(f"epsilon: {error}") from None
+    if not Fraction(1, 10**50) <= (eps := read_number("epsilon", epsilon)) <= 1:
+        raise InputError(f"epsilon: {shown(epsilon)} is not between 0 and 1")
     delta = Fraction(eps / (3 + eps))  # the least of the three terms in the paper, as ε ≤ 1
     outgoing, incoming = Counter(a for a, _ in edges), Counter(b for _, b in edges)
     # The paper's M is for three incoming edges at most, and its M·|O| is zero where no edge leaves.

@@ -8,7 +8,7 @@ from typing import Any
 
 from workbench.errors import InputError
 from workbench.market.market import Market
-from workbench.market.numbers import shown, to_exact
+from workbench.market.numbers import read_number, shown
 
 
 def choose(option: str, value: object, choices: Collection[str]) -> None:
@@ -19,13 +19,6 @@ def choose(option: str, value: object, choices: Collection[str]) -> None:
 def require_market(market: object) -> None:
     if not isinstance(market, Market):
         raise InputError(f"expected a Market, not a {type(market).__name__}; see Market and read_market")
-
-
-def read_number(name: str, value: Any) -> Fraction | float:
-    try:
-        return to_exact(value)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 def read_delta(delta: Any, *, zero: bool = False, below: Fraction = Fraction(1)) -> Fraction:

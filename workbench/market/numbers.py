@@ -54,6 +54,13 @@ def to_exact(value: Any) -> Exact:
     raise InputError(f"{shown(value)} is not a rational number")
 
 
+def read_number(name: str, value: Any) -> Exact:
+    try:
+        return to_exact(value)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def _parse(text: str) -> Exact:
     if len(text) > MAX_DIGITS:
         raise InputError(f"{shown(text)} is longer than the limit of {MAX_DIGITS} digits")

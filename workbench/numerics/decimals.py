@@ -27,6 +27,12 @@ def read_text(text: Any) -> Fraction:
     return Fraction(syntax.number(text, "a number"))
 
 
+def read_range(pair: Any) -> tuple[Fraction, Fraction]:
+    """In plain fractions, as the checker's own count their work."""
+    low, high = syntax.interval(pair, "an interval")
+    return Fraction(low), Fraction(high)
+
+
 def to_fraction(value: Any) -> Fraction:
     sign, mantissa, exponent, _ = value._mpf_
     return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)

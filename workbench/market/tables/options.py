@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from workbench.errors import InputError
-from workbench.market.numbers import shown, to_exact
+from workbench.market.numbers import read_number, shown
 
 DECIMALS = {"point": ".", "comma": ","}
 NONE = "none"  # in place of a column: no column has this role
@@ -117,10 +117,7 @@ def read_where(where: Any) -> list[tuple[str, str]]:
 
 
 def read_scale(scale: Any) -> Fraction | None:
-    try:
-        value = None if scale is None else to_exact(scale)
-    except InputError as error:
-        raise InputError(f"--bid-scale: {error}") from None
+    value = None if scale is None else read_number("--bid-scale", scale)
     if isinstance(value, float) or (value is not None and value <= 0):
         raise InputError(f"--bid-scale must be a positive number, not {shown(scale)}")
     return value
