@@ -9,7 +9,7 @@ from scipy.optimize import differential_evolution
 import workbench as wb
 from benchmarks.harness import run
 from workbench.worst_case.search.goals import Goal
-from workbench.worst_case.search.space import Candidate
+from workbench.worst_case.search.space import Candidate, Space
 
 TARGETS = {3: 1.4510, 4: 1.5263, 5: 1.5809}
 SECONDS, SEEDS = 15, 3
@@ -19,11 +19,13 @@ def plain(goal, side, seed):
     """Each bid and budget is one variable."""
     target, deadline = Goal.of(goal), time.monotonic() + SECONDS
 
+    space = Space.of(side, side)
+
     def loss(x):
         return -max(
             0.0,
             target.scored(
-                Candidate(x[side:].reshape(side, side).copy(), x[:side].copy(), np.ones((2, side)))
+                Candidate(x[side:].reshape(side, side).copy(), x[:side].copy(), np.ones((2, side))), space
             ).score,
         )
 

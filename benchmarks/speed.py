@@ -49,6 +49,15 @@ def throttling(name, target):
         yield row(f"{auction}-price throttling, {name}; NumPy", ours, theirs, target)
 
 
+def slots(name):
+    plain = MARKETS[name]()
+    for auction in ("first", "second"):
+        _, one = timed(wb.solve, plain, auction, repeats=10)
+        _, three = timed(wb.solve, plain.with_slots([1, 0.8, 0.6]), auction, repeats=10)
+        job = f"{auction}-price throttling, three slots, {name}; one slot"
+        yield job, seconds(three), seconds(one), f"{three / one:.2g}× as long", "3× as long"
+
+
 def dynamics(name):
     market = MARKETS[name]()
     result, ours = timed(wb.solve, market, repeats=10)
@@ -97,6 +106,8 @@ def main():
     ]
     cases += [
         *if_data((throttling, "household 1", "")),
+        (slots, "10⁶ loose"),
+        (slots, "10⁶ tight"),
         (dynamics, "10⁵ loose"),
         (dynamics, "10⁵ tight"),
         (one_pass,),

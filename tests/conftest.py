@@ -4,12 +4,10 @@ import subprocess
 import sys
 
 import pytest
-from markets import ROOT
+from markets import DATA
 from typer.testing import CliRunner
 
 from workbench.cli import app
-
-DATA = ROOT.parent / "shared" / "data"
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import numpy as np
 import workbench as wb
 
 ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
 CONTINUUM = wb.Market([[2, 1, 1, 0], [1, 2, 0, 1], [0, 0, 2, 2]], ["1/2", "1/2", "inf"])
 IRRATIONAL_FIRST = wb.Market([[2, 2], [1, 3]], [2, 1])
 IRRATIONAL_SECOND = wb.Market([[2, 2, 0, 1], [0, 1, 4, 4], [1, 0, 2, 0]], [1, 1, "inf"])
@@ -37,6 +38,18 @@ def small_market(seed, most=5):
     return wb.Market(random.integers(0, 5, (n, m)), budgets)
 
 
+SLOTS = [[1], ["1/2"], [1, "1/2"], [1, 1], [1, "4/5", "3/5"], [0.9, 0.9, 0.4, 0.4, 0.4, 0.2, 0.1]]
+
+
+def real_market(seed, most=5, slots=None):
+    """With reserves, slots or both. Bids often equal a reserve, and slots outnumber bidders."""
+    plain, random = small_market(seed, most), np.random.default_rng([seed, 1])
+    reserves = random.integers(0, 7, plain.n_goods) / 2 if seed % 2 else int(random.integers(0, 3))
+    volumes = random.integers(1, 4, plain.n_goods) / 2 if seed % 5 == 0 else None
+    slots = slots or SLOTS[random.integers(len(SLOTS))]
+    return wb.Market(plain.bids, plain.budgets, reserves=reserves, slots=slots, volumes=volumes)
+
+
 def lognormal(n, m, depth=10, tightness=0.3, seed=0, ties=False):
     random = np.random.default_rng(seed)
     bids = np.zeros((n, m))
@@ -54,14 +67,14 @@ def brute_force(market, theta, auction):
     paid, won = ([[0] * market.n_goods for _ in range(n)] for _ in range(2))
     for present in itertools.product([False, True], repeat=n):
         chance = math.prod(t if here else 1 - t for t, here in zip(theta, present, strict=True))
-        for j, volume in enumerate(market.volumes):
+        for j, (volume, reserve) in enumerate(zip(market.volumes, market.reserves, strict=True)):
             order = market.priority or range(n)
             order = order[j] if isinstance(order[0], tuple) else order
             ranked = sorted((i for i in order if present[i] and bids[i][j]), key=lambda i: -bids[i][j])
-            if ranked:
-                setter = ranked[auction == "second" :]
-                paid[ranked[0]][j] += chance * volume * (bids[setter[0]][j] if setter else 0)
-                won[ranked[0]][j] += chance
+            offers = [bids[i][j] for i in ranked if bids[i][j] >= reserve]
+            for k, rate in enumerate(market.slots[: len(offers)]):
+                paid[ranked[k]][j] += chance * volume * rate * [*offers, reserve][k + (auction == "second")]
+                won[ranked[k]][j] += chance * rate
     return paid, won
 
 
@@ -83,16 +96,51 @@ def assert_throttling(result, tolerance=2e-12):
     np.testing.assert_allclose(result.spend, spend, rtol=1e-11, atol=1e-300)
 
 
+def assert_paced(market, auction, alpha, shares, tolerance=0):
+    """The conditions of a pacing equilibrium, over every set of a good's winners. Returns each spend."""
+    kind = float if tolerance else object
+    volumes, rates = np.array(market.volumes, kind), np.array(market.slots, kind)
+    paced, budgets = alpha[:, None] * np.array(market.bids, kind) * volumes, np.array(market.budgets, kind)
+    reserves = np.array(market.reserves, kind) * volumes
+    ordered = np.sort(np.vstack([paced, *[reserves] * (len(rates) + 1)]), axis=0)[::-1]
+    spend = (shares * (paced if auction == "first" else ordered[1])).sum(axis=1)
+    assert shares.min() >= 0 and not shares[paced == 0].any() and 0 <= min(alpha) <= max(alpha) <= 1
+    assert max(abs(max(a, s / b) - 1) for a, s, b in zip(alpha, spend, budgets, strict=True)) <= tolerance
+    limits = np.append(rates, np.zeros(len(alpha), kind)).cumsum()[: len(alpha)]
+
+    def excess(column):
+        return (np.sort(column)[::-1].cumsum() - limits).max()
+
+    for j, (column, offers) in enumerate(zip(shares.T, paced.T, strict=True)):
+        assert excess(column) <= tolerance
+        assert np.all(offers[column > 0] >= ordered[len(rates) - 1, j] * (1 - tolerance))
+        best = rates @ (ordered[: len(rates), j] - reserves[j])
+        assert abs(column @ (offers - reserves[j]) - best) <= tolerance * ordered[0, j]
+        for i in np.flatnonzero((offers == reserves[j]) & (offers > 0) & (spend < budgets * (1 - tolerance))):
+            step = 100 * tolerance or Fraction(1, 10**30)  # she has money left, so there is no more for her
+            assert excess(column + step * (np.arange(len(alpha)) == i)) > step / 2
+    return spend
+
+
 def assert_pacing(result, tolerance=1e-9):
-    bids, budgets = arrays(result.market)
-    paced, shares = result.parameters[:, None] * bids, result.allocation.toarray()
-    ordered = np.sort(np.vstack([paced, np.zeros(paced.shape[1])]), axis=0)
-    prices = ordered[-1 if result.auction == "first" else -2]
-    assert shares.min() >= 0
-    assert np.all((shares == 0) | (paced >= ordered[-1] * (1 - tolerance)))
-    np.testing.assert_allclose(shares.sum(axis=0), ordered[-1] > 0, atol=tolerance)
-    assert np.abs(np.maximum(result.parameters, shares @ prices / budgets) - 1).max() <= tolerance
-    np.testing.assert_allclose(result.revenue, prices.sum(), rtol=tolerance)
+    spend = assert_paced(
+        result.market, result.auction, result.parameters, result.allocation.toarray(), tolerance
+    )
+    np.testing.assert_allclose([result.revenue, result.prices.sum()], spend.sum(), rtol=tolerance)
+
+
+def assignments(market, values):
+    """A variable for each bid and slot: its value, and the matrices of sums by buyer, by slot and by bid."""
+    from scipy import sparse
+
+    rates, (rows, columns) = np.array(market.slots, float), np.nonzero(values)
+    bid, slot = np.divmod(each := np.arange(len(rows) * len(rates)), len(rates))
+    worth = values[rows, columns][bid] * rates[slot]
+    by_buyer = sparse.csr_array((worth, (rows[bid], each)), (market.n_buyers, len(each)))
+    places = (
+        sparse.csr_array((np.ones(len(each)), (k, each))) for k in (columns[bid] * len(rates) + slot, bid)
+    )
+    return worth, by_buyer, sparse.vstack(list(places))
 
 
 def plain_welfare(market):
@@ -100,12 +148,45 @@ def plain_welfare(market):
     from scipy.optimize import linprog
 
     bids, budgets = arrays(market)
-    rows, columns = np.nonzero(bids)
-    each = np.arange(len(rows))
-    by_buyer = sparse.csr_array((bids[rows, columns], (rows, each)), (market.n_buyers, len(rows)))
-    by_good = sparse.csr_array((np.ones(len(rows)), (columns, each)), (market.n_goods, len(rows)))
-    limits = np.concatenate([np.minimum(budgets, bids.sum(axis=1)), np.ones(market.n_goods)])
-    return -linprog(-bids[rows, columns], sparse.vstack([by_buyer, by_good]), limits).fun if len(rows) else 0
+    if not bids.any():
+        return 0
+    worth, by_buyer, places = assignments(market, bids)
+    limits = np.concatenate([np.minimum(budgets, bids.sum(axis=1)), np.ones(places.shape[0])])
+    return -linprog(-worth, sparse.vstack([by_buyer, places]), limits).fun
+
+
+def pacing_revenue_range(market, alpha):
+    """The lowest and highest revenue of first-price equilibria with these multipliers.
+
+    The lowest tries each set of buyers as those with money left, and holds for one slot only.
+    """
+    from scipy import sparse
+    from scipy.optimize import linprog
+
+    bids, budgets = arrays(market)
+    reserves = np.array(market.reserves, float) * np.array(market.volumes, float)
+    paced = alpha[:, None] * bids
+    paced[paced < reserves * (1 - 1e-12)] = 0
+    if not paced.any():
+        return 0, 0
+    worth, by_buyer, places = assignments(market, paced)
+    floors = assignments(market, (paced > 0) * (reserves + 1))[0] - assignments(market, (paced > 0) * 1.0)[0]
+    surplus = -linprog(floors - worth, places, np.ones(places.shape[0])).fun
+    caps = np.minimum(budgets, 2 * bids.sum())
+
+    def extreme(sign, spent):
+        rows = [by_buyer, -by_buyer[spent], places, sparse.csr_array([floors - worth])]
+        limits = [caps, 1e-11 - caps[spent], np.ones(places.shape[0]), [1e-11 - surplus]]
+        for j in np.flatnonzero(paced[~spent].any(axis=0)) if sign > 0 else ():
+            rows.append(sparse.csr_array([-1.0 * (np.nonzero(paced)[1] == j)]))
+            limits.append([-1])
+        found = linprog(sign * worth, sparse.vstack(rows), np.concatenate(limits))
+        return sign * found.fun if found.success else math.inf
+
+    sets = (np.array(x) | (alpha < 1) for x in itertools.product([False, True], repeat=len(alpha)))
+    return min(extreme(1, spent) for spent in sets) if len(market.slots) == 1 else None, extreme(
+        -1, alpha < 1
+    )
 
 
 def planted(seed):

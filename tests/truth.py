@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
-from markets import brute_force, plain_welfare, sampled_equilibria
+from markets import assert_paced, brute_force, pacing_revenue_range, plain_welfare, sampled_equilibria
 
 import workbench as wb
 
@@ -94,16 +94,9 @@ def assert_proof(market, proof, second_price):
 def assert_pacing_proof(market, proof):
     alpha, table = np.array(list(map(exact, proof["parameters"]))), proof["allocation"]
     bids = np.array(market.bids) * np.array(market.volumes)
-    shares, paced = np.zeros(bids.shape, object), alpha[:, None] * bids
+    shares = np.zeros(bids.shape, object)
     shares[table["buyer"], table["good"]] = list(map(exact, table["share"]))
-    ordered = np.sort(paced, axis=0)
-    spend = shares @ ordered[-1 if proof["auction"] == "first" else -2]
-    assert np.all(shares >= 0) and np.all((shares == 0) | (paced == ordered[-1]))
-    assert np.all(shares.sum(axis=0) == (ordered[-1] > 0))
-    assert all(
-        0 <= a <= 1 and s <= b and (a == 1 or s == b)
-        for a, s, b in zip(alpha, spend, market.budgets, strict=True)
-    )
+    spend = assert_paced(market, proof["auction"], alpha, shares)
     assert within(sum(spend), proof["revenue"])
     assert within(sum(map(min, (shares * bids).sum(axis=1), market.budgets)), proof["liquid_welfare"])
 
@@ -112,11 +105,11 @@ def quantity(market, name, second_price):
     """Bounds that hold the true value."""
     if name == "optimal_welfare":
         return (plain_welfare(market),) * 2
-    if name in ("first_price_poa", "pacing_over_throttling"):
-        top = (
-            plain_welfare(market) if name == "first_price_poa" else wb.solve(market, method="pacing").revenue
-        )
-        return (top / totals(market, first_price(market), "first")[1]["revenue"],) * 2
+    if name in ("first_price_poa", "pacing_over_throttling", "throttling_over_pacing"):
+        alpha = wb.solve(market, method="pacing").parameters
+        top = plain_welfare(market) if name == "first_price_poa" else pacing_revenue_range(market, alpha)[1]
+        ratio = top / totals(market, first_price(market), "first")[1]["revenue"]
+        return (1 / ratio if name.startswith("throttling") else ratio,) * 2
     values = [
         totals(market, x, "second")[1]["revenue" if "revenue" in name else "liquid_welfare"]
         for x in second_price

@@ -47,8 +47,9 @@ from .report.latex import to_latex as to_latex
 from .report.plots.equilibria import plot_allocation as plot_allocation
 from .report.plots.equilibria import plot_dynamics as plot_dynamics
 from .report.plots.equilibria import plot_spend as plot_spend
-from .report.plots.markets import plot_budget_curves as plot_budget_curves
-from .report.plots.markets import plot_regimes as plot_regimes
+from .report.plots.regimes import plot_regimes as plot_regimes
+from .report.plots.regimes import plot_reserves as plot_reserves
+from .report.plots.responses import plot_budget_curves as plot_budget_curves
 from .report.plots.searches import plot_atlas as plot_atlas
 from .report.plots.searches import plot_search as plot_search
 from .reproduction.running import Claim as Claim

@@ -17,3 +17,7 @@ class RefutedError(Exception):
     def __init__(self, message: str, violations: tuple[Any, ...] = ()) -> None:
         super().__init__(message)
         self.violations = violations
+
+
+class NotOfferedError(InputError):
+    """The workbench has no method for this kind of market."""

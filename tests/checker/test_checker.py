@@ -21,7 +21,7 @@ from workbench.checker import polynomials, syntax
 from workbench.numerics.polynomials import irreducibility_witness
 
 SAMPLES = sorted((ROOT / "tests/samples").glob("v*/certificate-*.json"))
-EACH_SAMPLE = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+EACH_SAMPLE = pytest.mark.parametrize("path", SAMPLES, ids=lambda path: f"{path.parent.name}-{path.stem}")
 SWAPS = {
     "first": "second",
     "second": "first",
@@ -33,8 +33,8 @@ SWAPS = {
 }
 
 
-def sample(name):
-    return json.loads((SAMPLES[0].parent / f"certificate-{name}.json").read_text())
+def sample(name, version=1):
+    return json.loads((ROOT / f"tests/samples/v{version}/certificate-{name}.json").read_text())
 
 
 def places(value, path=()):
@@ -138,6 +138,60 @@ def test_a_false_certificate_exits_1_with_its_step(cli, file, name, path, value,
     assert not result["valid"] and not result["claims"] and step in result["reason"]
 
 
+@pytest.mark.parametrize(
+    ("name", "path", "value", "step"),
+    [
+        ("exact-second", ("market", "reserves", 1), "1.000000000000000000000000000001", "buyer"),
+        ("exact-second", ("market", "slots", 1), "0.500000000000000000000000000001", "buyer"),
+        ("krawczyk", ("market", "slots"), [1], "Krawczyk"),
+        ("extreme", ("market", "slots"), [1, "1/2", "1/1000"], "Krawczyk"),
+        ("first-price-poa", ("proofs", 1, "duals"), [1, 1, 1], '"value"'),
+        ("pacing-over-throttling", ("proofs", 1, "capped"), [], "at most"),
+        ("pacing-over-throttling", ("proofs", 1, "capped"), [1], "no budget"),
+    ],
+)
+def test_reserves_and_slots_are_part_of_what_is_proved(name, path, value, step):
+    assert step in wb.verify(changed(sample(name, version=2), path, value)).reason
+
+
+@pytest.mark.parametrize(
+    ("bids", "budgets", "shares", "step"),
+    [
+        ([1, 1], ["1/4", 9], ["1/4", 1], None),  # a slot stays partly empty, but she cannot have two
+        ([1, 1], ["1/4", 9], ["1/4", "1/2"], "has money left"),
+        ([1, 1], [9, 9], ["3/4", "3/4"], None),
+        ([1, 1], [9, 9], ["5/4", "1/4"], "more than once"),
+        ([1, 1, 1], [9, 9, "1/4"], ["3/4", "1/2", "1/4"], None),
+        ([3, 2], [9, 9], ["1/2", 1], "not fully allocated"),
+        ([3, 2, 1], [9, 9, 9], [1, "1/4", "1/4"], "not fully allocated"),
+        ([2, "1/2"], [9, 9], [1, "1/2"], "no bid"),
+    ],
+)
+def test_pacing_fills_slots_in_order(bids, budgets, shares, step):
+    market = {"bids": [[bid] for bid in bids], "budgets": budgets, "reserves": [1], "slots": [1, "1/2"]}
+    allocation = {"buyer": list(range(len(bids))), "good": [0] * len(bids), "share": shares}
+    proof = {"type": "pacing", "auction": "first", "parameters": [1] * len(bids), "allocation": allocation}
+    proof |= {"revenue": [0, 9], "liquid_welfare": [0, 9]}
+    verdict = wb.verify(sample("box", version=2) | {"market": market, "proofs": [proof]})
+    assert verdict.valid if step is None else step in verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("reserves", [-1, 0]),
+        ("reserves", [1]),
+        ("slots", []),
+        ("slots", [2]),
+        ("slots", [1, 0]),
+        ("slots", ["1/2", 1]),
+    ],
+)
+def test_bad_reserves_and_slots_are_malformed(key, value):
+    with pytest.raises(wb.InputError):
+        wb.verify(changed(sample("box", version=2), ("market", key), value))
+
+
 def test_the_conjugate_root_outside_the_unit_interval_is_refused():
     document = sample("exact-first")
     proof, root = document["proofs"][0], Fraction(str(sympy.sqrt(2).evalf(200)))
@@ -183,7 +237,9 @@ def test_irreducibility_is_decided_rightly(seed):
 @pytest.mark.parametrize(
     ("path", "value"),
     [
-        (("version",), 2),
+        (("version",), 99),
+        (("market", "reserves"), [1, 1]),  # not in version 1
+        (("market", "version"), 2),
         (("market", "budgets", 0), "1e999999999"),
         (("market", "budgets", 0), "9" * 200_000),
         (("market", "budgets", 0), "__import__('os')"),

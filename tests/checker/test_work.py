@@ -19,7 +19,7 @@ from scipy import sparse
 import workbench as wb
 from workbench.certificates.proving import Prover
 from workbench.checker import verdict, work
-from workbench.market.market import active_part, ranked_bids
+from workbench.market.market import active_part, ranked_goods
 
 SAMPLES = ROOT / "tests/samples" / "v1"
 SMALL = {"bids": [[2, 2, 0, 1], [0, 1, 4, 4], [1, 0, 2, 0]], "budgets": [1, 1, "inf"]}
@@ -287,6 +287,8 @@ def test_an_analysis_survives_pickling(market):
     analysis = wb.analyze(market)
     copy = pickle.loads(pickle.dumps(analysis))
     assert copy.to_dict() == analysis.to_dict() and copy.first_price_pacing.market is copy.market
-    assert list(filter(None, ranked_bids(market))) == list(filter(None, ranked_bids(active_part(market)[0])))
+    assert list(filter(None, ranked_goods(market))) == list(
+        filter(None, ranked_goods(active_part(market)[0]))
+    )
     with pytest.raises(TypeError):
         copy.unfinished["x"] = "y"

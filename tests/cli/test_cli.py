@@ -49,7 +49,7 @@ def test_budget_and_volume_options(cli, file):
         ('{"bids": [[1, 2], [1]], "budgets": [1, 1]}', ["row 2"]),
         ('{"bids": [[NaN]], "budgets": [1]}', ["buyer '1' on good '1'", "NaN"]),
         ('{"bids": [[1]], "budgets": [1], "volume": [2]}', ["unknown key 'volume'"]),
-        ('{"version": 2, "bids": [[1]], "budgets": [1]}', ["version"]),
+        ('{"version": 99, "bids": [[1]], "budgets": [1]}', ["version"]),
         ("", ["empty"]),
     ],
 )

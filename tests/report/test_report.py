@@ -158,3 +158,22 @@ def test_plots_show_the_right_numbers():
 def test_the_plot_command(cli, tmp_path, kind, source):
     cli("plot", kind, *([ROOT / source] if source else []), "-o", tmp_path / "plot.png")
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_reserves_plot_marks_the_best_reserve(cli, tmp_path):
+    # One bid of 3 and two of 1, with no budgets: second price earns 3 at a reserve of 3, and less below it.
+    market = wb.Market([[3], [1], [1]], "inf")
+    ax = wb.plot_reserves(market, ax=Figure().subplots())
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels[0].endswith("3 at reserve 0") and labels[2].endswith("3 at reserve 3") and len(labels) == 4
+    stars = [line.get_xydata().tolist() for line in ax.lines if line.get_marker() == "*"]
+    assert stars == [[[0, 3]]] * 2 + [[[3, 3]]] * 2
+    assert set(ax.child_axes[0].lines[0].get_ydata()) == {3}
+    slotted = wb.plot_reserves(market.with_slots([1, 0.5]), [0, 2], ax=Figure().subplots())
+    assert (
+        slotted.child_axes[0].lines[2].get_ydata().tolist() == [3.5, 3]
+        and len(slotted.get_legend().texts) == 3
+    )
+    wb.write_market(market, tmp_path / "market.json")
+    cli("plot", "reserves", tmp_path / "market.json", "-o", tmp_path / "reserves.png")
+    assert (tmp_path / "reserves.png").stat().st_size > 10_000

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from markets import ROOT, arrays, plain_welfare, small_market
+from markets import ROOT, SLOTS, arrays, plain_welfare, small_market
+from truth import assert_true
 
 import workbench as wb
 from workbench.clock import collecting_warnings
@@ -14,7 +15,7 @@ from workbench.programs import solvers
 from workbench.worst_case.search import searching
 from workbench.worst_case.search.folder import locked
 from workbench.worst_case.search.goals import Goal
-from workbench.worst_case.search.space import Candidate
+from workbench.worst_case.search.space import Candidate, Space
 from workbench.worst_case.search.starts import stored_records
 from workbench.worst_case.search.tasks import run_task
 
@@ -22,15 +23,18 @@ MODELS = ROOT / "models"
 QUICK = {"from_scratch": True, "evaluations": 100, "workers": 1}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(80))
 def test_the_compiled_evaluation_agrees_with_the_solvers(seed):
-    market = small_market(seed)
+    reserve, slots = (0, None) if seed < 40 else (seed % 4 / 2, SLOTS[seed % len(SLOTS)])
+    market = small_market(seed).with_reserves(reserve).with_slots(slots)
+    space = Space.of(market.n_buyers, market.n_goods, reserve=reserve, slots=slots)
     start = Candidate(*arrays(market), np.ones((2, market.n_buyers)))
     throttled, paced = wb.solve(market).revenue, wb.solve(market, method="pacing").revenue
-    assert Goal.of("first-price-poa").scored(start).score == pytest.approx(
-        plain_welfare(market) / throttled, rel=1e-8
+    anarchy, gain = (
+        Goal.of(goal).scored(start, space).score for goal in ("first-price-poa", "pacing-over-throttling")
     )
-    assert Goal.of("pacing-over-throttling").scored(start).score == pytest.approx(paced / throttled, rel=1e-6)
+    assert anarchy == pytest.approx(plain_welfare(market) / throttled, rel=1e-8)
+    assert gain == pytest.approx(paced / throttled, rel=1e-6)
 
 
 @pytest.mark.parametrize("goal", ["first-price-poa", "pacing-over-throttling"])
@@ -194,6 +198,19 @@ def test_local_workers_give_the_same_result(cli, tmp_path, reference):
     assert same_run(tmp_path, reference)
 
 
+@pytest.mark.parametrize("goal", ["second-price-poa", "throttling-over-pacing"])
+def test_a_search_with_a_reserve_and_slots(tmp_path, goal):
+    terms = {"reserve": 1, "slots": [1, 0.5], "max_bid": 2}
+    if goal == "second-price-poa":
+        shutil.copytree(ROOT / "tests/samples/v2/search", tmp_path / "run")
+    result = wb.search_worst_case(goal, 2, 2, out=tmp_path / "run", evaluations=600, workers=1, **terms)
+    assert set(result.market.reserves) == {1} and result.market.slots == (1, 0.5) and result.ratio > 1.1
+    assert_true(json.loads(result.certificate.to_json()), {})
+    assert json.loads((tmp_path / "run/search.json").read_text())["version"] == 2
+    with pytest.raises(wb.InputError, match=r"its slots is 1, 0\.5, not 1"):
+        wb.search_worst_case(goal, 2, 2, out=tmp_path / "run", **terms | {"slots": None})
+
+
 def test_a_stored_folder_opens_and_keeps_its_better_record(tmp_path):
     shutil.copytree(ROOT / "tests/samples/v1/search", tmp_path / "run")
     before = (tmp_path / "run/certificate.json").read_bytes()
@@ -210,6 +227,9 @@ def test_a_stored_folder_opens_and_keeps_its_better_record(tmp_path):
         (["first-price-poa", "--buyers", 0], "buyers must be"),
         (["first-price-poa", "--min-bid", 5, "--max-bid", 2], "no bid is both"),
         (["revenue-spread", "--bids-per-good", 1], "two bids"),
+        (["first-price-poa", "--reserve", 1], "different search: its reserve"),
+        (["first-price-poa", "--reserve", -1], "reserve"),
+        (["first-price-poa", "--slots", "1,2"], "outside (0, 1]"),
         (["second-price-poa"], "different search: its goal"),
         (["first-price-poa", "--goods", 4], "different search: its goods"),
         (["first-price-poa", "--scheduler", "tcp://127.0.0.1:{port}"], "no Dask scheduler"),

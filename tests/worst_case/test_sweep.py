@@ -45,7 +45,22 @@ def test_a_stored_sweep_resumes_and_grows(tmp_path, monkeypatch):
     assert other.rows[0]["revenue"] == pytest.approx(0.2)
 
 
-@pytest.mark.parametrize("grid", [{"colour": [1]}, {"auction": ["third"]}, {"seed": []}])
+def test_reserves_and_slots_are_settings(cli, tmp_path):
+    shutil.copytree(ROOT / "tests/samples/v2/sweep", tmp_path / "run")
+    market, grid = wb.example("continuum"), {"reserve": [0, 1.5, 2], "slots": [[1, 0.5]]}
+    rows = wb.sweep(market, grid, out=tmp_path / "run", workers=1).rows
+    found = [wb.solve(market.with_reserves(x).with_slots([1, 0.5])) for x in grid["reserve"]]
+    assert [row["unsold"] for row in rows] == pytest.approx([result.unsold for result in found])
+    assert rows[0]["seconds"] == 0.0128  # stored, and not computed again
+    options = "--slots", "1,0.5", "--set", "reserve=2", "--workers", 1, "--json"
+    [row] = cli("sweep", "ties", "--out", tmp_path / "family", *options)["rows"]
+    assert row["revenue"] == wb.solve(wb.generate("ties").with_reserves(2).with_slots([1, 0.5])).revenue
+    assert '"version": 2' in (tmp_path / "family/sweep.json").read_text()
+
+
+@pytest.mark.parametrize(
+    "grid", [{"reserve": [-1]}, {"slots": [[1, 2]]}, {"colour": [1]}, {"auction": ["third"]}, {"seed": []}]
+)
 def test_a_bad_grid_is_refused_before_any_work(tmp_path, grid):
     with pytest.raises(wb.InputError):
         wb.sweep("lognormal", grid, out=tmp_path / "run")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from workbench.auctions.floats import NEGLIGIBLE, prices, step_down, step_up, sum_over_goods
+from workbench.auctions.floats import NEGLIGIBLE, prices, reserve_of, step_down, step_up, sum_over_goods
 from workbench.auctions.rule import Rule
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Indices
-from workbench.numerics.kernels import kernel
+from workbench.numerics.kernels import inlined, kernel
 
 
 def cost_change(book: Book, theta: Floats, direction: Floats, rule: Rule) -> Floats:
@@ -28,7 +28,7 @@ def pair_count(book: Book) -> int:
 
 def cost_slopes(book: Book, theta: Floats, rule: Rule) -> tuple[Indices, Indices, Floats]:
     """Rows i, columns k and values that add up to ∂c_i/∂θ_k."""
-    return _cost_slopes(book.starts, book.bidders, book.amounts, theta, rule.second_price, pair_count(book))
+    return _cost_slopes(*book.arrays, book.slots.drops, theta, rule.second_price, pair_count(book))
 
 
 def cost_jacobian(book: Book, theta: Floats, rule: Rule) -> Floats:
@@ -43,6 +43,8 @@ def _cost_change(
     starts: Indices,
     bidders: Indices,
     amounts: Floats,
+    reserves: Floats,
+    rates: Floats,
     theta: Floats,
     direction: Floats,
     second: bool,
@@ -52,14 +54,18 @@ def _cost_change(
     reach, reach_change = np.empty(max_depth), np.empty(max_depth)
     for good in range(len(starts) - 1):
         first, depth = starts[good], starts[good + 1] - starts[good]
-        g, dg = 1.0, 0.0
-        for rank in range(depth):
-            buyer = bidders[first + rank]
-            reach[rank], reach_change[rank] = g, dg
-            g, dg = step_down(g, theta[buyer]), step_down(dg, theta[buyer]) - g * direction[buyer]
-            if abs(g) + abs(dg) < NEGLIGIBLE:
-                g, dg = 0.0, 0.0
-        r, dr = 0.0, 0.0
+        count = min(len(rates), depth)
+        for slot in range(count - 1, -1, -1):  # as in `fill_reach`
+            g, dg = rates[slot], 0.0
+            for rank in range(depth):
+                buyer = bidders[first + rank]
+                pushed, pushed_change = (reach[rank], reach_change[rank]) if slot < count - 1 else (0.0, 0.0)
+                reach[rank], reach_change[rank] = g, dg
+                dg = step_up(dg, theta[buyer], pushed_change) + (pushed - g) * direction[buyer]
+                g = step_up(g, theta[buyer], pushed)
+                if abs(g) + abs(dg) < NEGLIGIBLE:
+                    g, dg = 0.0, 0.0
+        r, dr = reserve_of(reserves, good), 0.0
         for rank in range(depth - 1, -1, -1):
             buyer, amount = bidders[first + rank], amounts[first + rank]
             if second:
@@ -71,24 +77,46 @@ def _cost_change(
     return change
 
 
+@inlined
+def _pass_bid(by_slot: Floats, chance: float) -> None:
+    """Takes expectations past a bid. Entry k is as if k more slots were taken, and the last is zero."""
+    for slot in range(len(by_slot) - 1):
+        by_slot[slot] = step_up(by_slot[slot], chance, by_slot[slot + 1])
+
+
 @kernel
 def _cost_slopes(
-    starts: Indices, bidders: Indices, amounts: Floats, theta: Floats, second: bool, count: int
+    starts: Indices,
+    bidders: Indices,
+    amounts: Floats,
+    reserves: Floats,
+    rates: Floats,
+    drops: Floats,
+    theta: Floats,
+    second: bool,
+    count: int,
 ) -> tuple[Indices, Indices, Floats]:
+    """A higher bid costs a lower one the drop to the next slot. A lower one sets the price if it is next."""
     rows, columns, slopes = np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count)
-    price = prices(starts, bidders, amounts, theta, second)
+    price = prices(starts, bidders, amounts, reserves, theta, second)
+    reach, lost, between = np.zeros(len(rates) + 1), np.zeros(len(rates) + 1), np.zeros(len(rates) + 1)
     entry = 0
     for good in range(len(starts) - 1):
         first, end = starts[good], starts[good + 1]
-        g = 1.0
+        for slot in range(len(rates)):
+            reach[slot], lost[slot] = rates[slot], drops[slot]
         for high in range(first, end):
-            clear = g  # the chance that nobody above `low` takes part, apart from `high`
+            is_next = reach[0]  # the clicks of `high`, times the chance that nobody before `low` takes part
+            for slot in range(len(rates)):
+                between[slot] = lost[slot]
             for low in range(high + 1, end):
                 rows[entry], columns[entry] = bidders[low], bidders[high]
-                slopes[entry] = -clear * price[low]
+                slopes[entry] = -between[0] * price[low]
                 rows[entry + 1], columns[entry + 1] = bidders[high], bidders[low]
-                slopes[entry + 1] = clear * (amounts[low] - price[low])
+                slopes[entry + 1] = is_next * (amounts[low] - price[low])
                 entry += 2
-                clear = step_down(clear, theta[bidders[low]])
-            g = step_down(g, theta[bidders[high]])
+                is_next = step_down(is_next, theta[bidders[low]])
+                _pass_bid(between, theta[bidders[low]])
+            _pass_bid(reach, theta[bidders[high]])
+            _pass_bid(lost, theta[bidders[high]])
     return rows, columns, slopes

@@ -1,4 +1,4 @@
-"""Who wins and who pays when buyers scale their bids."""
+"""Who wins and who pays when buyers scale their bids. Every book here is one of lots."""
 
 from __future__ import annotations
 
@@ -9,49 +9,87 @@ import numpy as np
 
 from workbench.auctions.rule import Rule
 from workbench.market.book import Book
-from workbench.numerics.arrays import Floats
+from workbench.numerics.arrays import Floats, Indices
+from workbench.numerics.kernels import kernel
 
 
 @dataclass(frozen=True, eq=False)
 class Pacing:
-    """Multipliers, and each bid's share of its good. The arrays hold floats, or fractions."""
+    """Multipliers, and each bid's share of a unit. The arrays hold floats, or fractions."""
 
     multipliers: Any
     shares: Any
+
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.shares.dtype == object)
 
     def rounded(self) -> Pacing:
         return Pacing(self.multipliers.astype(float), self.shares.astype(float))
 
 
-def pacing_prices(book: Book, multipliers: Floats, rule: Rule) -> Floats:
+def cutoff(book: Book, per_bid: Floats) -> Floats:
+    """On each lot, the lowest value that would still get a unit."""
+    return book.highest(per_bid) if book.supply is None else _kth_highest(book.starts, per_bid, book.supply)
+
+
+@kernel
+def _kth_highest(starts: Indices, values: Floats, ranks: Indices) -> Floats:
+    found, best = np.zeros(len(ranks)), np.zeros(ranks.max())
+    for lot in range(len(ranks)):
+        last = ranks[lot] - 1
+        best[: last + 1] = 0.0
+        for value in values[starts[lot] : starts[lot + 1]]:
+            if value > best[last]:
+                place = last
+                while place and best[place - 1] < value:
+                    best[place] = best[place - 1]
+                    place -= 1
+                best[place] = value
+        found[lot] = best[last]
+    return found
+
+
+def second_prices(book: Book, multipliers: Floats) -> Floats:
+    """The second-highest paced bid on each lot."""
     paced = multipliers[book.bidders] * book.amounts
-    top = book.highest(paced)
-    if not rule.second_price:
-        return top
-    leading = paced == top[book.goods]
-    return np.where(book.by_good(leading.astype(float)) > 1, top, book.highest(np.where(leading, 0.0, paced)))
+    return _kth_highest(book.starts, paced, np.full(book.n_goods, 2)) if book.n_goods else paced
+
+
+def pacing_payments(book: Book, pacing: Pacing, rule: Rule) -> Floats:
+    if rule.second_price:
+        return pacing.shares * second_prices(book, pacing.multipliers)[book.goods]
+    return pacing.shares * (pacing.multipliers[book.bidders] * book.amounts)
 
 
 def pacing_spend(book: Book, pacing: Pacing, rule: Rule) -> Floats:
-    return book.by_buyer(pacing.shares * pacing_prices(book, pacing.multipliers, rule)[book.goods])
+    return book.by_buyer(pacing_payments(book, pacing, rule))
 
 
-def pacing_residual(book: Book, pacing: Pacing, rule: Rule) -> float:
+def pacing_residual(book: Book, pacing: Pacing, rule: Rule, seller: int | None = None) -> float:
     """The largest relative violation of any condition of a pacing equilibrium."""
-    used = pacing_spend(book, pacing, rule) / book.budgets
-    errors = (
+    used, shares = pacing_spend(book, pacing, rule) / book.budgets, pacing.shares
+    behind = shortfall(book, pacing.multipliers)
+    errors = [
         np.abs(np.maximum(pacing.multipliers, used) - 1),
-        np.abs(book.by_good(pacing.shares) - 1)[book.depths > 0],
-        shortfall(book, pacing.multipliers)[pacing.shares > 0],
-        -pacing.shares,
-    )
+        np.abs(book.by_good(shares) - book.units)[book.depths > 0],
+        behind[shares > 0],
+        -shares,
+    ]
+    if book.supply is not None:
+        errors += [shares - 1, np.minimum(1 - shares, -behind)]
+    if seller is not None:  # nothing may stay unsold that a buyer with money left could take
+        unsold = book.by_good(shares * (book.bidders == seller))[book.goods]
+        errors.append(
+            np.minimum(np.minimum(unsold, 1 - shares), 1 - used[book.bidders])[book.bidders != seller]
+        )
     return abs(float(np.concatenate(errors).max()))
 
 
 def shortfall(book: Book, multipliers: Floats) -> Floats:
-    """How far each multiplied bid is below the best on its good, as a fraction of the best."""
+    """How far each multiplied bid is below its lot's cutoff, as a fraction of that."""
     paced = multipliers[book.bidders] * book.amounts
-    return 1 - paced / book.highest(paced)[book.goods]
+    return 1 - paced / cutoff(book, paced)[book.goods]
 
 
 def best_rival(book: Book, multipliers: Floats) -> Floats:

@@ -10,7 +10,10 @@ from workbench.market.arguments import choose
 
 @dataclass(frozen=True)
 class Rule:
-    """The highest bidder who takes part wins. She pays her bid, or in second price the next one."""
+    """Those who take part get the slots in rank order. Each pays her bid, or in second price the next one.
+
+    Reserves and click rates belong to the market, so they come with its `Book` and each `Good`.
+    """
 
     auction: Auction
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import Pacing
 from workbench.auctions.rule import Rule
 from workbench.certificates.allocations import pacing_proof
@@ -30,6 +31,7 @@ from workbench.market.arguments import choose, require_market
 from workbench.market.market import Market, book_of
 from workbench.numerics.anderson import TOLERANCE
 from workbench.numerics.decimals import exact_text
+from workbench.programs.second_price_pacing import second_price_lots
 
 
 def certify(
@@ -165,7 +167,11 @@ def certify_candidate(
     if method == "pacing":
         if not rational:
             raise InputError("pacing multipliers must be rational")
-        return prover.certificate([pacing_proof(prover, Pacing(theta, allocate(market, theta, rule)), rule)])
+        lots = second_price_lots(market) if rule.second_price else Lots.of(market)
+        alpha = lots.with_seller(np.array(theta, object))
+        return prover.certificate(
+            [pacing_proof(prover, Pacing(alpha, allocate(lots, alpha, rule).shares), rule)]
+        )
 
     if rational and not digits:
         draft = ExactDraft.rational(theta).proof(prover, rule)

@@ -15,7 +15,7 @@ from workbench.certificates.approximate import approximate_proof
 from workbench.certificates.certificate import Certificate
 from workbench.checker.boxes import Scaled
 from workbench.checker.throttling import squeezed
-from workbench.checker.verdict import FORMAT, VERSION
+from workbench.checker.verdict import FORMAT
 from workbench.choices import Number
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
@@ -109,7 +109,7 @@ class Prover(Drafter):
         findings, claims = self.findings(proofs), []
         for quantity in quantities:
             if (bounds := findings.bounds(quantity)) is None:
-                raise UndecidedError(f"{quantity} is undefined here, as nobody pays anything")
+                raise UndecidedError(f"{quantity} has no finite value here, as nobody pays anything")
             claim = {"quantity": quantity}
             for key, end, direction in zip(("lower", "upper"), bounds, (-1, 1), strict=True):
                 if end is not None:
@@ -119,7 +119,7 @@ class Prover(Drafter):
             claims.append(claim)
         document = {
             "format": FORMAT,
-            "version": VERSION,
+            "version": self.document["version"],  # the lowest that can hold the market
             "claims": claims,
             "market": self.document,
             "proofs": proofs,

@@ -8,27 +8,30 @@ from typing import Any
 import numpy as np
 from flint import fmpq
 
+from workbench.auctions.lots import Lots
 from workbench.clock import Clock
-from workbench.market.market import Market, book_of, exact_amounts
 from workbench.numerics.polynomials import to_fmpq
 
 
-def exact_welfare(market: Market, clock: Clock) -> tuple[Any, list[Fraction]] | None:
+def exact_welfare(lots: Lots, clock: Clock) -> tuple[Any, list[Fraction]] | None:
     """Each bid's share and each buyer's dual value, or None when time runs out."""
-    book, n, count = book_of(market), market.n_buyers, market.n_bids
-    rows = n + market.n_goods
-    # max Σ b·x with Σ b·x ≤ B for each buyer and Σ x ≤ 1 for each good. The last row is the objective.
+    book, n, count = lots.book, lots.book.n_buyers, lots.book.n_bids
+    capped = np.flatnonzero(book.units[book.goods] > 1)
+    rows = n + book.n_goods + len(capped)
+    # max Σ b·x with Σ b·x ≤ B for each buyer, Σ x ≤ units for each lot, and x ≤ 1. The last row is the
+    # objective.
     table = np.full((rows + 1, count + 1), fmpq(0), dtype=object)
-    for bid, amount in enumerate(map(to_fmpq, exact_amounts(market))):
+    for bid, amount in enumerate(map(to_fmpq, lots.exact_amounts())):
         table[book.bidders[bid], bid], table[n + book.goods[bid], bid], table[-1, bid] = (
             amount,
             fmpq(1),
             -amount,
         )
     table[:n, -1] = [
-        to_fmpq(b) if isinstance(b, Fraction) else 1 + sum(table[i]) for i, b in enumerate(market.budgets)
+        to_fmpq(b) if isinstance(b, Fraction) else 1 + sum(table[i]) for i, b in enumerate(lots.budgets)
     ]
-    table[n:rows, -1] = fmpq(1)
+    table[n + book.n_goods + np.arange(len(capped)), capped] = fmpq(1)
+    table[n:rows, -1] = list(map(fmpq, [*book.units.tolist(), *[1] * len(capped)]))
     outside, basis = list(range(count)), list(range(count, count + rows))
     stalled = 0
     while improving := [k for k in range(count) if table[-1, k] < 0]:

@@ -18,7 +18,7 @@ from workbench.equilibria.throttling.exact.readback import (
     residues,
     sympy_root,
 )
-from workbench.market.market import Market, ranked_bids
+from workbench.market.market import Market, ranked_goods
 from workbench.numerics.decimals import decimal_text, read_text
 from workbench.numerics.polynomials import listed
 
@@ -88,7 +88,7 @@ def sympy_total(market: Market, proof: Proof, key: str) -> Any:
     if proof["type"] != "exact":
         text = _centre(low, high, 30)
         return sympy.Float(text, max(len(text), 15))
-    goods, rule = ranked_bids(market), Rule(proof["auction"]) if key == "revenue" else VALUE_WON
+    goods, rule = ranked_goods(market), Rule(proof["auction"]) if key == "revenue" else VALUE_WON
     one_field = len(proof["fields"]) == 1
     theta = (
         residues(proof["fields"][0], proof["parameters"]) if one_field else list(sympy_parameters(proof, 60))

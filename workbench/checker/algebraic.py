@@ -1,10 +1,11 @@
 """Exact equilibria, whose parameters are rational or lie in number fields."""
 
+from itertools import pairwise
 from math import gcd
 from typing import Any
 
 from workbench.checker.boxes import Pair, Scaled, times
-from workbench.checker.game import VALUE_WON
+from workbench.checker.game import VALUE_WON, Bids
 from workbench.checker.polynomials import (
     Polynomial,
     check_minimal,
@@ -138,29 +139,38 @@ def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Ran
     return element, bounds
 
 
-def exact_cost(bids: list[tuple[Any, int]], theta: list[Any], second: bool) -> Any:
-    """The cost of one buyer, from her goods and her rank on each."""
+Place = tuple[Bids, int, Any, Any]  # a good's bids, the rank of one, the reserve and the click rates
+
+
+def exact_cost(places: list[Place], theta: list[Any], second: bool) -> Any:
+    """The cost of one buyer, from the place of each of her bids."""
     cost: Any = ZERO
-    for good, rank in bids:
-        pay(10 * len(good), "the exact check")
+    for good, rank, reserve, slots in places:
+        pay(10 * len(good) * min(len(slots), rank + 1), "the exact check")
         price, clear = (0, 1) if second else (good[rank][1], 0)
         for i, bid in good[rank + 1 :]:
             if clear == 0:
                 break
             price, clear = price + clear * theta[i] * bid, clear * (1 - theta[i])
+        price = price + clear * reserve if reserve else price
+        # Entry k is her payment as if k more slots were taken.
+        paid = [price if rate == 1 else price * rate for rate in slots[: rank + 1]]
         for i, _ in good[:rank]:
-            price = price * (1 - theta[i])
-        cost = cost + price
+            absent = 1 - theta[i]
+            paid = [*(own * absent + pushed * theta[i] for own, pushed in pairwise(paid)), paid[-1] * absent]
+        cost = cost + paid[0]
     return cost
 
 
-def bids_by_buyer(scaled: Scaled, theta: list[Any]) -> list[list[tuple[Any, int]]]:
-    """Each buyer's goods and her rank on each, without those where a higher bidder always takes part."""
-    bids: list[list[tuple[Any, int]]] = [[] for _ in scaled.budgets]
-    for good in scaled.game.goods.values():
+def bids_by_buyer(scaled: Scaled, theta: list[Any]) -> list[list[Place]]:
+    """The places of each buyer's bids, without those where higher bidders always fill the slots."""
+    game = scaled.game
+    bids: list[list[Place]] = [[] for _ in scaled.budgets]
+    for j, good in game.goods.items():
+        free = len(game.slots)
         for rank, (i, _) in enumerate(good):
-            bids[i].append((good, rank))
-            if theta[i] == 1:
+            bids[i].append((good, rank, game.reserves.get(j), game.slots))
+            if not (free := free - (theta[i] == 1)):
                 break
     return bids
 

@@ -1,17 +1,28 @@
 """Proofs that state an allocation: pacing equilibria and the optimal liquid welfare."""
 
+from collections.abc import Iterator
 from fractions import Fraction
+from itertools import accumulate, chain, groupby, repeat
+from operator import itemgetter, mul
 from typing import Any
 
 from workbench.checker.findings import Findings
-from workbench.checker.game import Game, Table, read_entries
-from workbench.checker.syntax import numbers, record, require, spoken_range
+from workbench.checker.game import Bids, Game, Table, read_entries
+from workbench.checker.syntax import array, expect, index, numbers, record, require, spoken_range
 from workbench.checker.throttling import is_second
 from workbench.checker.work import ZERO, pay
 
 
+def _room(shares: list[Fraction], rates: list[Fraction]) -> list[Fraction]:
+    """For each k, what the k best slots hold beyond the first k shares. With the largest shares first, the
+    slots can be dealt out at random to give those shares exactly if none of these is negative."""
+    return list(
+        accumulate(rate - share for share, rate in zip(shares, chain(rates, repeat(ZERO)), strict=False))
+    )
+
+
 def _read_allocation(game: Game, value: Any) -> tuple[Table, Fraction]:
-    """Each good's shares, and their liquid welfare."""
+    """Each good's shares, in clicks, and their liquid welfare."""
     table = record(value, '"allocation"', "buyer good share")
     shares = read_entries(table, "share", len(game.budgets), game.n_goods)
     pay(1000 * game.size, "an allocation")
@@ -22,7 +33,9 @@ def _read_allocation(game: Game, value: Any) -> tuple[Table, Fraction]:
             all(share > 0 and i in bids for i, share in held.items()),
             f"good {j + 1} has a share with no bid, or not above 0",
         )
-        require(sum(held.values()) <= 1, f"good {j + 1} is given out more than once")
+        parts = sorted(held.values(), reverse=True)
+        fits = parts[0] <= game.slots[0] if len(parts) == 1 else min(_room(parts, game.slots)) >= 0
+        require(fits, f"good {j + 1} is given out more than once")
         for i, share in held.items():
             values[i] += share * bids[i]
     capped = (
@@ -32,31 +45,72 @@ def _read_allocation(game: Game, value: Any) -> tuple[Table, Fraction]:
     return shares, sum(capped, ZERO)
 
 
+def _ties(
+    game: Game, j: int, alpha: list[Fraction]
+) -> Iterator[tuple[Fraction, Fraction, list[int], list[Any]]]:
+    """The groups of equal paced bids that get slots: bid, next price, buyers and click rates."""
+    reserve, taken = game.reserves.get(j, ZERO), 0
+    paced: Bids = sorted(((i, alpha[i] * bid) for i, bid in game.goods[j]), key=itemgetter(1), reverse=True)
+    for bid, group in groupby(paced, itemgetter(1)):
+        if reserve and bid < reserve:
+            return
+        buyers, following = [i for i, _ in group], paced[taken + 1][1] if taken + 1 < len(paced) else ZERO
+        yield (
+            bid,
+            max(following, reserve) if reserve else following,
+            buyers,
+            game.slots[taken : taken + len(buyers)],
+        )
+        if (taken := taken + len(buyers)) >= len(game.slots):
+            return
+
+
 def prove_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
-    record(proof, "a pacing proof", "type auction parameters allocation revenue liquid_welfare")
+    """First-price equilibria share their multipliers, and so their ties. In none of them can the `capped`
+    buyers pay more than their budgets, or the others more than the best slots of each tie cost."""
+    record(
+        proof,
+        "a pacing proof",
+        "type auction parameters allocation revenue liquid_welfare",
+        "capped" * bool(game.reserves),
+    )
     second, alpha = is_second(proof), numbers(proof["parameters"], '"parameters"', len(game.budgets))
+    expect(not second or len(game.slots) == 1, "second-price pacing is defined for one slot only")
     require(all(0 <= a <= 1 for a in alpha), "a multiplier is outside [0, 1]")
+    capped = {index(i, "a capped buyer", len(alpha)) for i in array(proof.get("capped", []), '"capped"')}
+    require(all(game.budgets[i] for i in capped), "a capped buyer has no budget")
     shares, welfare = _read_allocation(game, proof["allocation"])
-    spend = [ZERO] * len(alpha)
-    for j, good in game.goods.items():
-        held, paced = shares.get(j, {}), {i: alpha[i] * bid for i, bid in good}
-        best = [*sorted(paced.values(), reverse=True), ZERO]
-        require(best[0] == 0 or sum(held.values()) == 1, f"good {j + 1} is not fully allocated")
-        for i, share in held.items():
-            require(
-                paced[i] == best[0],
-                f"{game.buyer(i)} wins some of good {j + 1} without the highest paced bid",
-            )
-            spend[i] += share * best[second]
+    spend, most = [ZERO] * len(alpha), sum((game.budgets[i] or ZERO for i in capped), ZERO)
+    could_buy: dict[int, int] = {}  # a buyer who could have more of a good at its reserve
+    for j in game.goods:
+        held = dict(shares.get(j, {}))
+        for bid, following, buyers, rates in _ties(game, j, alpha):
+            won = sorted(((held.pop(i, ZERO), i) for i in buyers), reverse=True)
+            if [share for share, _ in won] != rates:  # else each has a slot to herself
+                room = _room([share for share, _ in won], rates)
+                require(
+                    not room[-1] or bid == game.reserves.get(j, 0), f"good {j + 1} is not fully allocated"
+                )
+                filled = max((k for k, left in enumerate(room, 1) if not left), default=0)
+                could_buy |= {i: j for _, i in won[filled:]}
+            for share, i in won:
+                spend[i] += share and share * (following if second else bid)
+            if game.reserves:
+                most += bid * sum(rates[: sum(i not in capped for i in buyers)])
+        for i in held:
+            require(False, f"{game.buyer(i)} wins some of good {j + 1} without the highest paced bid")
     for i, budget in enumerate(game.budgets):
         require(budget is None or spend[i] <= budget, f"{game.buyer(i)} spends more than her budget")
-        require(
-            alpha[i] == 1 or spend[i] == budget, f"{game.buyer(i)} is paced, but leaves some of her budget"
-        )
+        if spend[i] != budget:
+            require(alpha[i] == 1, f"{game.buyer(i)} is paced, but leaves some of her budget")
+            unsold = f"good {could_buy.get(i, 0) + 1} is not fully allocated"
+            require(
+                i not in could_buy, f"{unsold}, though {game.buyer(i)} bids its reserve and has money left"
+            )
     total = sum(spend, ZERO)
     revenue, _, values = findings.values(proof, (total, total), (welfare, welfare))
     if not second:
-        findings.learn("first_price_pacing_revenue", *revenue)
+        findings.learn("first_price_pacing_revenue", revenue[0], most if game.reserves else revenue[1])
     findings.sentences.append(
         f"The stated multipliers and allocation are exactly a {proof['auction']}-price "
         f"pacing equilibrium, with {values}."
@@ -64,11 +118,16 @@ def prove_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
 
 
 def prove_welfare(game: Game, proof: dict[str, Any], findings: Findings) -> None:
-    """For β in [0, 1], min(v, B) ≤ β·v + (1 − β)·B. So no allocation beats Σ max β·b + Σ (1 − β)·B."""
+    """For β in [0, 1], min(v, B) ≤ β·v + (1 − β)·B. So no allocation beats Σ (1 − β)·B plus what the
+    slots are worth in the order of β·b. Reserves play no part."""
     record(proof, "a welfare proof", "type allocation duals value")
+    game = game.without_reserves()
     _, reached = _read_allocation(game, proof["allocation"])
     duals = numbers(proof["duals"], '"duals"', len(game.budgets))
-    bound = sum((max(duals[i] * bid for i, bid in good) for good in game.goods.values()), ZERO)
+    bound = ZERO
+    for good in game.goods.values():
+        offers = (duals[i] * bid for i, bid in good)
+        bound += max(offers) if game.slots == [1] else sum(map(mul, game.slots, sorted(offers, reverse=True)))
     for i, (dual, budget) in enumerate(zip(duals, game.budgets, strict=True)):
         require(
             dual == 1 or (0 <= dual < 1 and budget is not None),

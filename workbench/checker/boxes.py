@@ -1,13 +1,14 @@
 """Bounds on payments over a box of parameters, in integers that are rounded outward.
 
 Buyer i spends θ_i·c_i. A bid b adds g·b to her cost c_i in first price and g·r in second price, where g
-is the chance that no higher bidder takes part and r is the expected highest lower bid. g falls in the
-parameters above the bid and r rises in those below it, so the corners of a box bound both. θ is an
+is the click rate that she expects, and r is the expected highest lower bid or else the reserve. g falls in
+the parameters above the bid and r rises in those below it, so the corners of a box bound both. θ is an
 equilibrium exactly when θ_i = min(1, B_i/c_i) for all i.
 """
 
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 from operator import or_
 from typing import Any
 
@@ -50,6 +51,9 @@ class Scaled:
         make_room(game.size, bits, "the precision")
         self.one = 1 << bits
         self.goods = [[(i, *outward(bid, self.one)) for i, bid in good] for good in game.goods.values()]
+        floors = {j: outward(reserve, self.one) for j, reserve in game.reserves.items() if j in game.goods}
+        self.reserves = [floors.get(j, (0, 0)) for j in game.goods]
+        self.slots = [outward(rate, self.one) for rate in game.slots[: game.slot_count]]
         distinct = {
             id(budget): budget for budget in game.budgets if budget is not None
         }  # many buyers can share one
@@ -64,11 +68,14 @@ class Scaled:
 
     def pay_for_pass(self, box: Box, products: int) -> None:
         """Trailing zeros multiply quickly, so high precision is dear only where the box makes use of it."""
+        products += 12 * (len(self.slots) - 1)
         work = (products * self.game.size + 20) * multiplying(min(self.bits, ORDINARY_BITS), self.width)
         if self.bits > ORDINARY_BITS:
-            used = self.bits - _trailing_zeros(reduce(or_, (low | high for low, high in box), self.one))
+            is_plain = self.game.slots == [1]
+            ends = (low | high for low, high in (*box, *self.slots))
+            used = self.bits - _trailing_zeros(reduce(or_, ends, self.one))
             for good in self.goods:
-                uncertain = sum(box[i][0] < self.one for i, _, _ in good)
+                uncertain = sum(box[i][0] < self.one or not is_plain for i, _, _ in good)
                 work += (products + 1) * uncertain * multiplying(min(self.bits, uncertain * used), self.width)
         pay(work, "a pass over the bids", self.is_pass)
 
@@ -83,11 +90,11 @@ class Scaled:
         distinct = {side: self.exact(side) for side in dict.fromkeys(box)}
         return [distinct[side] for side in box]
 
-    def prices(self, good: list[tuple[int, int, int]], box: Box, second: bool) -> list[Pair]:
-        """Bounds on what each bid pays when it wins."""
+    def prices(self, good: list[tuple[int, int, int]], reserve: Pair, box: Box, second: bool) -> list[Pair]:
+        """Bounds on what each bid pays for a click."""
         if not second:
             return [(small, large) for _, small, large in good]
-        one, bits, r_low, r_high, prices = self.one, self.bits, 0, 0, []
+        one, bits, (r_low, r_high), prices = self.one, self.bits, reserve, []
         for i, small, large in reversed(good):
             prices.append((r_low, r_high))
             low, high = box[i]
@@ -95,17 +102,34 @@ class Scaled:
             r_high = -(-(high * large + (one - high) * r_high) >> bits)
         return prices[::-1]
 
+    def passed(self, rates: list[Pair], side: Pair) -> list[Pair]:
+        """Entry k bounds a click rate as if k more slots were taken. The same, below one more bid.
+
+        If that bid takes part, each entry gives way to the next. This is linear in its θ.
+        """
+        one, bits, (low, high) = self.one, self.bits, side
+        return [
+            (
+                (a * one + (c - a) * (high if c < a else low)) >> bits,
+                -(-(b * one + (d - b) * (low if d < b else high)) >> bits),
+            )
+            for (a, b), (c, d) in pairwise([*rates, (0, 0)])
+        ]
+
     def costs(self, box: Box, second: bool) -> list[Pair]:
         self.pay_for_pass(box, 8 if second else 4)
         one, bits = self.one, self.bits
         least, most = [0] * len(box), [0] * len(box)
-        for good in self.goods:
-            g_low = g_high = one
-            for (i, _, _), (cheap, dear) in zip(good, self.prices(good, box, second), strict=True):
+        for good, reserve in zip(self.goods, self.reserves, strict=True):
+            (g_low, g_high), *later = self.slots[: len(good)]
+            for (i, _, _), (cheap, dear) in zip(good, self.prices(good, reserve, box, second), strict=True):
                 least[i] += g_low * cheap
                 most[i] += g_high * dear
-                g_low = g_low * (one - box[i][1]) >> bits
-                g_high = -(-g_high * (one - box[i][0]) >> bits)
+                if later:
+                    (g_low, g_high), *later = self.passed([(g_low, g_high), *later], box[i])
+                else:  # the same for one slot, more quickly
+                    g_low = g_low * (one - box[i][1]) >> bits
+                    g_high = -(-g_high * (one - box[i][0]) >> bits)
                 if not g_high:
                     break
         return [(low >> bits, -(-high >> bits)) for low, high in zip(least, most, strict=True)]

@@ -45,6 +45,8 @@ def prove_extreme(game: Game, proof: dict[str, Any], findings: Findings) -> None
             len(listed),
             [None if shared[i] else game.budgets[i] for i in members],
             [game.name(i) for i in members],
+            game.slots,
+            {k: game.reserves[j] for k, j in enumerate(listed) if j in game.reserves},
         )
         start = [(scaled.one, scaled.one) if shared[i] else box[i] for i in members]
         bound = number(part["bound"], '"bound"')

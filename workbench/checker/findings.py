@@ -3,6 +3,7 @@
 from fractions import Fraction
 from typing import Any
 
+from workbench.checker.game import Game
 from workbench.checker.syntax import Range, choice, interval, number, record, require, spoken, spoken_range
 from workbench.checker.work import ZERO
 
@@ -23,6 +24,12 @@ QUANTITIES = {
     "throttling_over_pacing": "first-price throttling revenue over pacing revenue",
     "revenue_spread": "the highest over the lowest revenue of a second-price throttling equilibrium",
 }
+# With reserves, first-price pacing equilibria can differ in revenue.
+WITH_RESERVES = {
+    "first_price_pacing_revenue": "the highest revenue of a first-price pacing equilibrium",
+    "pacing_over_throttling": "the highest first-price pacing revenue over throttling revenue",
+    "throttling_over_pacing": "first-price throttling revenue over the highest pacing revenue",
+}
 RATIOS = {
     "first_price_poa": ("optimal_welfare", "first_price_throttling_welfare"),
     "second_price_poa": ("optimal_welfare", "second_price_min_welfare"),
@@ -33,7 +40,8 @@ RATIOS = {
 
 
 class Findings:
-    def __init__(self) -> None:
+    def __init__(self, game: Game) -> None:
+        self.subjects = QUANTITIES | WITH_RESERVES if game.reserves else QUANTITIES
         self.sentences: list[str] = []
         self.known: dict[str, Known] = {}
 
@@ -72,7 +80,7 @@ class Findings:
         if quantity not in RATIOS:
             return self.known.get(quantity, (ZERO, None))
         (a, b), (c, d) = (self.known.get(part, (ZERO, None)) for part in RATIOS[quantity])
-        # Each denominator is positive if its numerator is: at an equilibrium no parameter is zero.
+        # A numerator above zero over a denominator of zero is infinite, so the lower bound holds then too.
         if not d or not (a or c):
             return None
         return a / d, (b / c if b is not None and c else None)
@@ -81,7 +89,7 @@ class Findings:
         quantity = choice(
             record(claim, "a claim", "quantity", "lower upper")["quantity"], '"quantity"', QUANTITIES
         )
-        subject, known = QUANTITIES[quantity], self.bounds(quantity)
+        subject, known = self.subjects[quantity], self.bounds(quantity)
         require(known, f"the proofs do not bound {subject}")
         assert known
         parts = []

@@ -1,24 +1,31 @@
 """The market inside a certificate, with each good's bids in winning order."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 from workbench.checker.syntax import array, expect, index, number, numbers, record
 
-MAX_GOODS = 20_000_000
+MAX_GOODS, MAX_SLOTS = 20_000_000, 1000
 SECOND_PRICE, VALUE_WON = True, False  # for `second`: what a buyer wins is her cost in first price
+Bids = list[tuple[int, Fraction]]  # (buyer, bid), best first
 Table = dict[int, dict[int, Fraction]]  # by good, then by buyer
 
 
 @dataclass
 class Game:
-    goods: dict[int, list[tuple[int, Fraction]]]  # those with bids: (buyer, bid times volume), best first
+    """Bids and reserves are multiplied by volumes. Only goods with a bid at the reserve or above are sold."""
+
+    goods: dict[int, Bids]
     n_goods: int
     budgets: list[Fraction | None]  # None is infinite
     names: list[str] | None
+    slots: list[Any] = field(default_factory=lambda: [1])  # click rates
+    reserves: dict[int, Fraction] = field(default_factory=dict)  # of the goods that have one
+    too_low: dict[int, Bids] = field(default_factory=dict)  # these count in the optimal welfare alone
 
     def name(self, i: int) -> str:
         return self.names[i][:60] if self.names else str(i + 1)
@@ -30,17 +37,31 @@ class Game:
     def size(self) -> int:
         return len(self.budgets) + len(self.goods) + sum(map(len, self.goods.values()))
 
+    @cached_property
+    def slot_count(self) -> int:
+        """The most slots that any good fills."""
+        return min(len(self.slots), max(map(len, self.goods.values()), default=1))
 
-def read_game(value: Any) -> Game:
-    market = record(value, "the market", "bids budgets", "version buyers goods volumes priority")
-    index(market.get("version", 1), "the market's version", 2, 1)
+    def without_reserves(self) -> "Game":
+        joined = {j: self.goods.get(j, []) + bids for j, bids in self.too_low.items()}
+        return Game(self.goods | joined, self.n_goods, self.budgets, self.names, self.slots)
+
+
+def read_game(value: Any, version: int) -> Game:
+    """`version` is the certificate's."""
+    newer = " reserves slots" * (version > 1)
+    market = record(value, "the market", "bids budgets", "version buyers goods volumes priority" + newer)
+    index(market.get("version", 1), "the market's version", version + 1, 1)
     budgets = _read_budgets(array(market["budgets"], "budgets"))
     bids, m = _read_bids(market["bids"], len(budgets))
     names = _read_names(market, "buyers", len(budgets))
     _read_names(market, "goods", m)
     volumes = numbers(market["volumes"], "volumes", m) if "volumes" in market else []
     expect(all(volume.numerator >= 0 for volume in volumes), "volumes must not be negative")
-    goods, ranks = {}, _read_priority(market.get("priority"), len(budgets), m)
+    reserves = numbers(market["reserves"], "reserves", m) if "reserves" in market else []
+    expect(all(reserve.numerator >= 0 for reserve in reserves), "reserves must not be negative")
+    game = Game({}, m, budgets, names, _read_slots(market["slots"]) if "slots" in market else [1])
+    ranks = _read_priority(market.get("priority"), len(budgets), m)
     for j, good in sorted(bids.items()):
         if volumes and not volumes[j]:
             continue
@@ -53,9 +74,24 @@ def read_game(value: Any) -> Game:
         # The sort is stable, so ties keep their priority. Integers settle most comparisons quickly.
         keys = {i: ((bid.numerator << 40) // bid.denominator, bid) for i, bid in good.items()}
         bidders.sort(key=keys.__getitem__, reverse=True)
-        if bidders:
-            goods[j] = [(i, good[i] * volumes[j] if volumes else good[i]) for i in bidders]
-    return Game(goods, m, budgets, names)
+        ranked = [(i, good[i] * volumes[j] if volumes else good[i]) for i in bidders]
+        if ranked and reserves and reserves[j]:
+            game.reserves[j] = reserves[j] * volumes[j] if volumes else reserves[j]
+            count = sum(good[i] >= reserves[j] for i in bidders)
+            ranked, too_low = ranked[:count], ranked[count:]
+            if too_low:
+                game.too_low[j] = too_low
+        if ranked:
+            game.goods[j] = ranked
+    return game
+
+
+def _read_slots(value: Any) -> list[Fraction]:
+    rates = numbers(value, "slots")
+    expect(0 < len(rates) <= MAX_SLOTS, f"a market has from 1 to {MAX_SLOTS} slots")
+    falling = all(upper >= lower for upper, lower in pairwise([Fraction(1), *rates]))
+    expect(falling and rates[-1] > 0, "click rates must lie in (0, 1], and must not rise")
+    return rates
 
 
 def read_entries(table: dict[str, Any], key: str, n: int, m: int) -> Table:

@@ -6,6 +6,7 @@ flat, so that the mean value theorem bounds it tightly. The weights need no chec
 """
 
 from collections import defaultdict
+from itertools import pairwise
 from operator import mul
 from typing import Any
 
@@ -16,7 +17,11 @@ from workbench.checker.work import dividing, make_room, multiplying, pay
 
 
 def cost_slopes(scaled: Scaled, box: Box, second: bool) -> list[dict[int, Pair]]:
-    """Bounds on ∂c_i/∂θ_k over the box."""
+    """Bounds on ∂c_i/∂θ_k over the box.
+
+    A higher bid costs a lower one the drop from her slot to the next. A lower one sets the price of a higher
+    one if nobody between them takes part.
+    """
     make_room(min(sum(len(good) ** 2 for good in scaled.goods), len(box) ** 2), scaled.width, "the Jacobian")
     scaled.pay_for_pass(box, 8)
     one, bits = scaled.one, scaled.bits
@@ -25,24 +30,26 @@ def cost_slopes(scaled: Scaled, box: Box, second: bool) -> list[dict[int, Pair]]
     def add(i: int, k: int, term: Pair) -> None:
         rows[i][k] = rows[i][k][0] + term[0], rows[i][k][1] + term[1]
 
-    for good in scaled.goods:
-        prices, g = scaled.prices(good, box, second), (one, one)
+    drops = [(max(0, a - d), b - c) for (a, b), (c, d) in pairwise([*scaled.slots, (0, 0)])]
+    for good, reserve in zip(scaled.goods, scaled.reserves, strict=True):
+        prices, rates, lost = scaled.prices(good, reserve, box, second), scaled.slots, drops
         for rank, (above, _, _) in enumerate(good):
-            if not g[1]:
+            if not rates[0][1]:
                 break
             pay(20 * len(good), "the Jacobian", scaled.is_pass)
-            clear = g  # the chance that nobody over `below` takes part, apart from `above`
+            clear, between = rates[0], lost
             for (below, small, large), (cheap, dear) in zip(
                 good[rank + 1 :], prices[rank + 1 :], strict=True
             ):
-                if not clear[1]:
+                if not clear[1] and not any(high for _, high in between):
                     break
-                scaled.pay_products(20, "the Jacobian")
-                add(below, above, times(clear, (-dear, -cheap), bits))
+                scaled.pay_products(8 + 12 * len(rates), "the Jacobian")
+                add(below, above, times(between[0], (-dear, -cheap), bits))
                 if second:
                     add(above, below, times(clear, (max(0, small - dear), large - cheap), bits))
                 clear = times(clear, (one - box[below][1], one - box[below][0]), bits)
-            g = times(g, (one - box[above][1], one - box[above][0]), bits)
+                between = scaled.passed(between, box[below]) if len(rates) > 1 else [clear]
+            rates, lost = scaled.passed(rates, box[above]), scaled.passed(lost, box[above])
     return rows
 
 

@@ -21,7 +21,7 @@ from workbench.checker.syntax import (
 from workbench.checker.throttling import prove_approximate, prove_box, prove_enclosure, prove_exact
 from workbench.checker.work import Budget, WorkError, spending
 
-FORMAT, VERSION = "throttling-workbench-certificate", 1
+FORMAT, VERSION = "throttling-workbench-certificate", 2
 PROVERS = {
     "exact": prove_exact,
     "enclosure": prove_enclosure,
@@ -34,7 +34,7 @@ PROVERS = {
 
 
 def check_proofs(game: Game, proofs: list[Any]) -> Findings:
-    findings = Findings()
+    findings = Findings(game)
     for position, proof in enumerate(proofs, 1):
         expect(isinstance(proof, dict), "a proof must be an object")
         kind = choice(proof.get("type"), 'a proof\'s "type"', PROVERS)
@@ -52,15 +52,15 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
         isinstance(document, dict) and document.get("format") == FORMAT, "this is not a workbench certificate"
     )
     expect(
-        type(document.get("version")) is int and document["version"] == VERSION,
-        f"this checker reads version {VERSION} only",
+        type(document.get("version")) is int and 1 <= document["version"] <= VERSION,
+        f"this checker reads versions 1 to {VERSION} only",
     )
     record(document, "the certificate", "format version market proofs claims")
     expect(array(document["proofs"], '"proofs"'), "the certificate has no proofs")
     budget = Budget(len(data), work_factor)
     try:
         with spending(budget):
-            game = read_game(document["market"])
+            game = read_game(document["market"], document["version"])
             budget.items = game.size
             findings = check_proofs(game, document["proofs"])
             for claim in array(document["claims"], '"claims"'):

@@ -32,6 +32,8 @@ Algorithm = Annotated[
     choices.Algorithm,
     option("dynamics is the paper's Algorithm 1 or 2.", metavar="auto|dynamics", parser=str),
 ]
+Reserve = Annotated[str | None, option("One reserve price for every good.", metavar="X")]
+Slots = Annotated[str | None, option("The slots' click rates, as in 1,0.8,0.6.", metavar="RATES")]
 
 MARKET = typer.Argument(
     metavar="MARKET",
@@ -43,6 +45,9 @@ READING = {
     "volumes": Annotated[
         str | None, option("Counts by good, or a log with one good a line.", metavar="FILE")
     ],
+    "reserves": Annotated[str | None, option("A file with each good's reserve price.", metavar="FILE")],
+    "reserve": Reserve,
+    "slots": Slots,
     "columns": Annotated[
         str | None,
         option(

@@ -11,7 +11,7 @@ from workbench.cli.command import Output, check_folder, check_output, command
 from workbench.cli.options import Auction, Goal, Method, Seed, TimeLimit, option
 from workbench.errors import InputError
 
-_PLOTS = ("dynamics", "curves", "spend", "regimes", "allocation", "search", "atlas")
+_PLOTS = ("dynamics", "curves", "spend", "regimes", "reserves", "allocation", "search", "atlas")
 _EXPORTS = ("market", "equilibrium", "welfare", "analysis", "equilibria", "certificate", "model")
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -73,6 +73,9 @@ def plot(
         wb.plot_search(source, ax=ax)
     elif kind == "curves":
         wb.plot_budget_curves(read(source), auction, ax=ax)
+    elif kind == "reserves":
+        figure.set_size_inches(8, 5.6)
+        wb.plot_reserves(read(source), time_limit=time_limit, ax=ax)
     elif kind == "regimes":
         wb.plot_regimes(read(source), measure=measure, time_limit=time_limit, ax=ax)
     else:

@@ -9,7 +9,7 @@ import typer
 import workbench as wb
 from workbench.choices import Ratio
 from workbench.cli.command import Output, command
-from workbench.cli.options import Seed, TimeLimit, option
+from workbench.cli.options import Reserve, Seed, Slots, TimeLimit, option
 from workbench.errors import InputError
 
 Folder = Annotated[Path, option("The folder that the run lives in, and resumes from.", metavar="DIR")]
@@ -27,13 +27,17 @@ def search(
     buyers: Annotated[int, option("At most this many buyers.", metavar="N")] = 3,
     goods: Annotated[int, option("At most this many goods.", metavar="M")] = 3,
     bids_per_good: Annotated[int | None, option("At most this many bids on a good.", metavar="K")] = None,
-    min_bid: Annotated[str | None, option("The lowest bid; 1 unless given.", metavar="X")] = None,
+    min_bid: Annotated[
+        str | None, option("The lowest bid; 1 or the reserve unless given.", metavar="X")
+    ] = None,
     max_bid: Annotated[
         str | None, option("The highest bid; 10,000 times the lowest unless given.", metavar="X")
     ] = None,
     min_budget_ratio: Annotated[
         str | None, option("Each budget is at least R times each own bid.", metavar="R")
     ] = None,
+    reserve: Reserve = None,
+    slots: Slots = None,
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     evaluations: Annotated[
@@ -60,7 +64,7 @@ def sweep(
     settings: Annotated[
         list[str] | None,
         option(
-            "Values to try, as in auction=first,second, budget_factor=0.5,1 or seed=0..9.",
+            "Values to try, as in auction=first,second, reserve=0,0.5, slots=1,1:0.5 or seed=0..9.",
             "--set",
             metavar="NAME=VALUES",
         ),
@@ -80,6 +84,9 @@ def sweep(
         grid.setdefault(name.strip().replace("-", "_"), []).extend(
             x for word in values.split(",") for x in _values(word.strip())
         )
+    for name in ("reserve", "slots"):  # families take these options too
+        if (value := read.keywords[name]) is not None and FAMILIES.keys() & markets:
+            grid.setdefault(name, [value])
     sources = {name: name if name in FAMILIES else read(name) for name in markets}
     result = wb.sweep(sources, grid, out=out, time_limit=time_limit, workers=workers, scheduler=scheduler)
     return Output(result.to_dict, result, failed=result.count("done") < len(result.rows))

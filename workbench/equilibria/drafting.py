@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.checker import syntax, work
 from workbench.checker.findings import Findings
-from workbench.checker.game import read_game
+from workbench.checker.game import Game, read_game
 from workbench.checker.verdict import PROVERS
 from workbench.checker.work import Budget, WorkError, spending
 from workbench.errors import UndecidedError
@@ -23,8 +23,8 @@ Proof = dict[str, Any]
 
 
 class _Filling(Findings):
-    def __init__(self, digits: int) -> None:
-        super().__init__()
+    def __init__(self, game: Game, digits: int) -> None:
+        super().__init__(game)
         self.digits = digits
 
     def stated(self, proof: Proof, key: str, computed: syntax.Range) -> syntax.Range:
@@ -49,7 +49,7 @@ class Drafter:
         self._reading = Budget(len(data), spent=work.BASE // 10)  # the claims need some too
         try:
             with spending(self._reading):
-                self.game = read_game(syntax.load(data))
+                self.game = read_game(syntax.load(data), self.document["version"])
         except (syntax.MalformedError, WorkError) as error:
             raise UndecidedError(f"the market is too large to check: {error}") from None
         self._reading.items = self.game.size
@@ -59,13 +59,14 @@ class Drafter:
     def bits(self, digits: int) -> int:
         """Enough fixed-point precision for this many digits, however far the money is from 1."""
         book = book_of(self.market)
-        money = np.concatenate([book.amounts, book.budgets[np.isfinite(book.budgets)], [1.0]])
+        amounts = book.amounts, book.budgets, book.reserves, book.slots.rates, [1.0]
+        money = (every := np.concatenate(amounts))[np.isfinite(every) & (every > 0)]
         return math.ceil(3.33 * digits + 2 * (math.log2(money.max()) - math.log2(money.min()))) + 80
 
     def attempt(self, draft: Proof, digits: int = 20) -> Proof | None:
         """The finished proof, or None with the reason in `objection`."""
         keys = {"welfare": ["value"], "extreme": []}.get(draft["type"], ["revenue", "liquid_welfare"])
-        findings, data = _Filling(digits), json.dumps(draft | dict.fromkeys(keys)).encode()
+        findings, data = _Filling(self.game, digits), json.dumps(draft | dict.fromkeys(keys)).encode()
         budget = replace(self._reading, length=self._reading.length + len(data))
         try:
             proof = syntax.load(data)
@@ -84,7 +85,7 @@ class Drafter:
 
     def findings(self, proofs: list[Proof]) -> Findings:
         """What the proofs show together. In one file they also share one budget of work."""
-        together, total = Findings(), replace(self._reading)
+        together, total = Findings(self.game), replace(self._reading)
         for _, part, budget in (self._findings[id(proof)] for proof in proofs):
             together.sentences += part.sentences
             for quantity, bounds in part.known.items():

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from workbench.auctions import floats
-from workbench.auctions.pacing import Pacing, pacing_prices
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import Pacing, pacing_payments
 from workbench.auctions.rule import Rule
 from workbench.choices import Auction, Method, ObjectiveName, Optimality
 from workbench.clock import Clock
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, first_rows, number
-from workbench.market.market import Market, book_of
+from workbench.market.book import Book
+from workbench.market.market import Market, book_of, stored
 from workbench.numerics.arrays import Floats, Indices
 from workbench.programs.objectives import relative_gap
 
@@ -41,18 +43,31 @@ class Result(Displayed):
         self.__post_init__()  # arrays come out of a pickle writable
 
 
-def _matrix(market: Market, shares: Floats) -> csr_array:
+def _matrix(book: Book, shares: Floats) -> csr_array:
     from scipy import sparse
 
-    book, held = book_of(market), np.flatnonzero(shares)
+    held = np.flatnonzero(shares)
     return sparse.csr_array(
         (shares[held], (book.bidders[held], book.goods[held])), (book.n_buyers, book.n_goods)
     )
 
 
-def _winners(market: Market, shares: Floats) -> dict[str, list[Any]]:
-    table = _matrix(market, shares).tocoo()
+def _winners(allocation: csr_array) -> dict[str, list[Any]]:
+    table = allocation.tocoo()
     return {"buyer": table.row.tolist(), "good": table.col.tolist(), "share": table.data.tolist()}
+
+
+def _unsold(market: Market, book: Book, clicks: Floats) -> float:
+    """The share of all clicks, with goods counted by volume, that nobody gets."""
+    volumes = stored(market).volumes
+    sold = clicks.sum() if volumes is None else clicks @ volumes.floats[book.goods]
+    offered = (market.n_goods if volumes is None else volumes.floats.sum()) * book.slots.rates.sum()
+    share = float(1 - sold / (offered or 1.0))
+    return share if share > 1e-14 else 0.0
+
+
+def totals_in_words(result: Equilibrium | OptimalWelfare) -> str:
+    return f"Social welfare {number(result.social_welfare)}; {result.unsold:.1%} of the goods unsold."
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +106,8 @@ class Dynamics(Result):
 class Workings:
     """What the solver knew, and a certificate can use."""
 
-    shares: Floats | None = None  # of each bid, in pacing
-    exact: Pacing | None = None
+    shares: Floats | None = None  # in pacing, of each bid on the market's lots
+    exact: Pacing | None = None  # the same in fractions, with the buyers' multipliers
     tree: Tree | None = None
     is_anchored: bool | None = True  # an exact equilibrium is beside the parameters; None until it is tested
 
@@ -154,23 +169,43 @@ class Equilibrium(Result):
             self.revenue if self.objective.endswith("revenue") else self.liquid_welfare, self.bound
         )
 
+    @cached_property
+    def _clicks(self) -> Floats:
+        """What each bid expects to get."""
+        if (shares := self._workings.shares) is not None:
+            return Lots.of(self.market).clicks(shares)
+        return floats.win_chances(book_of(self.market), np.array(self.parameters))
+
     @property
     def allocation(self) -> csr_array:
-        """The expected share of each good that each buyer gets, as a sparse buyers × goods array."""
-        return _matrix(self.market, shares_of(self))
+        """Each buyer's expected share of each good, in clicks, as a sparse buyers × goods array."""
+        return _matrix(book_of(self.market), self._clicks)
+
+    @property
+    def social_welfare(self) -> float:
+        """The value that buyers win, with no cap."""
+        return float((self._clicks * book_of(self.market).amounts).sum())
+
+    @property
+    def unsold(self) -> float:
+        """The expected share of the goods that nobody gets, counted by volume and by click rate."""
+        return _unsold(self.market, book_of(self.market), self._clicks)
 
     @property
     def prices(self) -> Floats:
-        """The expected payment for each good."""
+        """The expected payment for each good, over all its slots."""
         book, parameters, rule = book_of(self.market), np.array(self.parameters), Rule(self.auction)
-        if self.method == "pacing":
-            return pacing_prices(book, parameters, rule)
-        return book.by_good(floats.payments(book, parameters, rule))
+        if self.method == "throttling":
+            return book.by_good(floats.payments(book, parameters, rule))
+        lots = Lots.of(self.market)
+        return lots.by_good(
+            pacing_payments(lots.book, Pacing(lots.with_seller(parameters), self._workings.shares), rule)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench solve --json` prints."""
         names = "auction", "method", "objective", "revenue", "liquid_welfare", "residual", "approximate"
-        result = {name: getattr(self, name) for name in names}
+        result = {name: getattr(self, name) for name in (*names, "social_welfare", "unsold")}
         result |= {
             "buyers": list(self.buyers),
             "parameters": self.parameters.tolist(),
@@ -180,7 +215,7 @@ class Equilibrium(Result):
             result |= {"bound": self.bound, "optimality": self.optimality, "gap": self.gap}
         if self.method == "pacing":
             result |= {"goods": list(self.market.goods), "prices": self.prices.tolist()}
-            result["allocation"] = _winners(self.market, shares_of(self))
+            result["allocation"] = _winners(self.allocation)
         if run := self.dynamics:
             result |= {
                 "delta": run.delta,
@@ -198,7 +233,7 @@ class Equilibrium(Result):
         verb = "paced" if self.method == "pacing" else "throttled"
         held = f"{(self.parameters < 1).sum():,} of {len(self.spend):,} buyers {verb}"
         notes = [f"Revenue {number(self.revenue)}, liquid welfare {number(self.liquid_welfare)}; {held}."]
-        notes.append(f"Evidence: {evidence(self)}.")
+        notes += [totals_in_words(self), f"Evidence: {evidence(self)}."]
         notes += [ILL_CONDITIONED] * (self.approximate and not self.dynamics)
         if self.approximate and self.bound is not None:
             notes.append(f"No equilibrium passes {self.bound:.7g}.")
@@ -216,6 +251,8 @@ class Equilibrium(Result):
 class OptimalWelfare(Result):
     """`allocation` reaches `value`, and `duals` show that no allocation passes `bound`.
 
+    It fills the market's slots, and ignores its reserves.
+
     Attributes:
         market: the market.
         duals: for each buyer, the weight from 0 to 1 on her bids.
@@ -230,17 +267,31 @@ class OptimalWelfare(Result):
     value: float
     bound: float
     duals: Floats
-    _shares: Floats = field(repr=False)
+    _shares: Floats = field(repr=False)  # of each bid on the market's lots
+
+    @cached_property
+    def _clicks(self) -> Floats:
+        return Lots.for_welfare(self.market).clicks(self._shares)
 
     @property
     def allocation(self) -> csr_array:
-        """The share of each good that each buyer gets, as a sparse buyers × goods array."""
-        return _matrix(self.market, self._shares)
+        """The share of each good that each buyer gets, in clicks, as a sparse buyers × goods array."""
+        return _matrix(stored(self.market).book, self._clicks)
+
+    @property
+    def social_welfare(self) -> float:
+        """The value that buyers get in this allocation, with no cap. Other optimal ones may have more."""
+        return float((self._clicks * stored(self.market).book.amounts).sum())
+
+    @property
+    def unsold(self) -> float:
+        """The share of the goods that this allocation gives to nobody, by volume and click rate."""
+        return _unsold(self.market, stored(self.market).book, self._clicks)
 
     @property
     def welfare(self) -> Floats:
         """Each buyer's part of `value`."""
-        return book_of(self.market).welfare(self._shares)
+        return stored(self.market).book.welfare(self._clicks)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench welfare --json` prints."""
@@ -251,7 +302,9 @@ class OptimalWelfare(Result):
             "goods": list(self.market.goods),
             "welfare": self.welfare.tolist(),
             "duals": self.duals.tolist(),
-            "allocation": _winners(self.market, self._shares),
+            "allocation": _winners(self.allocation),
+            "social_welfare": self.social_welfare,
+            "unsold": self.unsold,
         }
 
     def _table(self, limit: int | None) -> Table:
@@ -261,7 +314,13 @@ class OptimalWelfare(Result):
             market.n_buyers, lambda i: [market.buyers[i], *(number(c[i]) for c in columns)], limit
         )
         note = f"Optimal liquid welfare {number(self.value)}; dual bound {number(self.bound)}."
-        return Table("Optimal liquid welfare", ["buyer", "welfare", "budget", "dual"], "lrrr", rows, [note])
+        return Table(
+            "Optimal liquid welfare",
+            ["buyer", "welfare", "budget", "dual"],
+            "lrrr",
+            rows,
+            [note, totals_in_words(self)],
+        )
 
     def _columns(self) -> Columns:
         return by_buyer(self.market, welfare=self.welfare, dual=self.duals)
@@ -297,12 +356,8 @@ def with_workings(result: Equilibrium, **changes: Any) -> Equilibrium:
     return replace(result, _workings=replace(result._workings, **changes))
 
 
-def shares_of(result: Equilibrium | OptimalWelfare) -> Floats:
-    """Each bid's share of its good."""
-    if isinstance(result, OptimalWelfare):
-        return result._shares
-    shares, book = result._workings.shares, book_of(result.market)
-    return floats.win_chances(book, np.array(result.parameters)) if shares is None else shares
+def shares_of(best: OptimalWelfare) -> Floats:
+    return best._shares
 
 
 def bounded(

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from workbench.auctions.lots import Lots
 from workbench.choices import AUCTIONS, Auction
 from workbench.clock import progress
 from workbench.display.table import Columns, Table, first_rows, number
@@ -91,7 +93,7 @@ def simulate(
 ) -> Simulation:
     """Plays an equilibrium, or a market with throttling `parameters` and an `auction`, for so many rounds.
 
-    In each round every good is sold once, and every buyer flips one coin. Under pacing, lots break ties.
+    In each round every good is sold once, and every buyer flips one coin. Under pacing, chance breaks ties.
 
     Args:
         subject: the equilibrium, or the market.
@@ -116,10 +118,10 @@ def simulate(
         raise InputError("simulate needs at least 2 rounds, and a confidence between 0 and 1")
     if isinstance(subject, Equilibrium) and parameters is None:
         market, theta, auction, expected = subject.market, subject.parameters, subject.auction, subject.spend
-        shares = workings_of(subject).shares
+        sale = _paced_sale(subject) if subject.method == "pacing" else None
     elif isinstance(subject, Market) and parameters is not None:
         choose("auction", auction, AUCTIONS)
-        market, expected, shares = subject, None, None
+        market, expected, sale = subject, None, None
         theta = np.array(read_parameters(subject, parameters)[0], float)
     else:
         raise InputError("simulate takes an equilibrium, or a market and its parameters")
@@ -129,14 +131,10 @@ def simulate(
     for done in range(0, rounds if book.n_bids else 0, batch):
         progress("round %d of %d", done, rounds)
         count = min(batch, rounds - done)
-        if shares is None:
-            present = random.random((count, book.n_buyers)) < theta
-            paid = _sell(
-                book, np.where(present[:, book.bidders], book.amounts, 0.0), None, auction == "second"
-            )
+        if sale is None:
+            paid = _sell(book, random.random((count, book.n_buyers)) < theta, auction == "second")
         else:
-            offers = np.broadcast_to(theta[book.bidders] * book.amounts, (count, book.n_bids))
-            paid = _sell(book, offers, shares / random.exponential(size=offers.shape), auction == "second")
+            paid = sale(random, count)
         total, squares = total + paid.sum(axis=0), squares + (paid**2).sum(axis=0)
     mean, z = total / rounds, NormalDist().inv_cdf((1 + confidence) / 2)
     error = np.sqrt(np.maximum(squares / rounds - mean**2, 0) / (rounds - 1))
@@ -147,17 +145,50 @@ def simulate(
     )
 
 
-def _sell(book: Book, offers: Floats, lots: Floats | None, second: bool) -> Floats:
-    """What each buyer pays in each round. The highest offer wins, or the highest lot if there are lots."""
-    count, sold = len(offers), book.depths > 0
-    starts, depths = book.starts[:-1][sold], book.depths[sold]
-    keys = offers if lots is None else lots
-    leading = keys == np.repeat(np.maximum.reduceat(keys, starts, axis=1), depths, axis=1)
-    winners = np.minimum.reduceat(np.where(leading, np.arange(book.n_bids), book.n_bids), starts, axis=1)
-    prices = np.take_along_axis(offers, winners, axis=1)
+def _by_buyer(book: Book, paid: Floats) -> Floats:
+    """From rounds × bids to rounds × buyers."""
+    cells = np.arange(len(paid))[:, None] * book.n_buyers + book.bidders
+    return (
+        np.bincount(cells.ravel(), paid.ravel(), len(paid) * book.n_buyers)
+        .reshape(len(paid), -1)
+        .astype(float)
+    )
+
+
+def _sell(book: Book, present: Mask, second: bool) -> Floats:
+    """What each buyer pays in each round, as those who are present fill the slots in order."""
+    here, ends = present[:, book.bidders], book.starts[1:][book.goods]
+    passed = here.cumsum(axis=1) - here
+    ahead = passed - passed[:, book.starts[:-1][book.goods]]
+    prices = book.amounts
     if second:
-        others = offers.copy()
-        np.put_along_axis(others, winners, 0.0, axis=1)
-        prices = np.maximum.reduceat(others, starts, axis=1)
-    slots = np.arange(count)[:, None] * book.n_buyers + book.bidders[winners]
-    return np.bincount(slots.ravel(), prices.ravel(), count * book.n_buyers).reshape(count, -1).astype(float)
+        marks = np.where(here, np.arange(book.n_bids), book.n_bids)
+        following = np.full(here.shape, book.n_bids)  # the next bid that is present, on any good
+        following[:, :-1] = np.minimum.accumulate(marks[:, :0:-1], axis=1)[:, ::-1]
+        reserves = book.reserves[book.goods] if book.has_reserves else 0.0
+        prices = np.where(following < ends, np.append(book.amounts, 0.0)[following], reserves)
+    return _by_buyer(
+        book, here * np.append(book.slots.rates, 0.0)[np.minimum(ahead, len(book.slots))] * prices
+    )
+
+
+def _paced_sale(equilibrium: Equilibrium) -> Callable[[np.random.Generator, int], Floats]:
+    """Plays so many rounds. One draw for each lot picks its winners, each as often as her share says."""
+    lots, shares = Lots.of(equilibrium.market), workings_of(equilibrium).shares
+    assert shares is not None
+    book, held = lots.book.select(np.flatnonzero(shares)), shares[shares != 0]
+    offers = lots.with_seller(np.array(equilibrium.parameters))[lots.book.bidders] * lots.book.amounts
+    prices = offers[shares != 0]
+    if equilibrium.auction == "second":
+        ranked, firsts = np.append(offers[np.lexsort((-offers, lots.book.goods))], 0.0), book.goods
+        prices = np.where(lots.book.depths[firsts] > 1, ranked[lots.book.starts[firsts] + 1], 0.0)
+    ends = held.cumsum()
+    ends -= (ends - held)[book.starts[book.goods]]
+
+    def play(random: np.random.Generator, rounds: int) -> Floats:
+        # The shares lie end to end, and a bid wins if its stretch holds the draw plus a whole number.
+        draws = random.random((rounds, book.n_goods))[:, book.goods]
+        won = np.floor(ends - draws) > np.floor(ends - held - draws)
+        return _by_buyer(book, won * prices)[:, : equilibrium.market.n_buyers]
+
+    return play

@@ -48,6 +48,8 @@ def solve(
 ) -> Equilibrium:
     """Finds an equilibrium, and rechecks it against the whole market.
 
+    With reserves, first-price pacing equilibria can differ in revenue; `any` then gives the highest.
+
     Args:
         market: the market.
         auction: `first` or `second` price.
@@ -65,7 +67,7 @@ def solve(
 
     Raises:
         UndecidedError: no equilibrium was reached.
-        InputError: an argument is not valid.
+        InputError: an argument is not valid, or the method is not offered for this market.
 
     Example:
         >>> market = wb.example("variable-gadget")
@@ -120,7 +122,9 @@ def solve_within(
         return solve_pacing(market, rule, objective, clock, solver, seed)
     if objective == "any":
         theta = find_equilibrium(book_of(market), rule, clock, seed)
-        if market.n_bids > _ANCHORED_BIDS:  # the test costs as much as the search, so it waits to be asked
+        if (
+            book_of(market).n_bids > _ANCHORED_BIDS
+        ):  # the test costs as much as the search, so it waits to be asked
             return throttling_result(market, auction, theta)
         sure = anchored(market, theta, rule, clock)
         return throttling_result(market, auction, theta if sure is None else sure, sure is not None)

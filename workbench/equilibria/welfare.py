@@ -7,14 +7,15 @@ import math
 import numpy as np
 
 from workbench.auctions.boxes import ULP
-from workbench.auctions.pacing import shortfall
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import cutoff, shortfall
 from workbench.clock import Clock, progress
 from workbench.equilibria.pacing.screening import MARGIN, fold, screen
 from workbench.equilibria.results import OptimalWelfare
 from workbench.errors import UndecidedError
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
-from workbench.market.market import Market, book_of
+from workbench.market.market import Market
 from workbench.numerics.arrays import Floats, Mask
 from workbench.programs.convex import build_welfare, spending_caps
 from workbench.programs.solvers import convex_solver, solve_convex
@@ -27,6 +28,8 @@ def optimal_welfare(
     market: Market, *, time_limit: float | None = None, solver: str | None = None
 ) -> OptimalWelfare:
     """The highest liquid welfare of any fractional allocation, with a dual bound on it.
+
+    The allocation uses the market's slots, and ignores its reserves.
 
     Args:
         market: the market.
@@ -50,7 +53,7 @@ def optimal_welfare(
 
 
 def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> OptimalWelfare:
-    book = book_of(market)
+    book = Lots.for_welfare(market).book
     solver = convex_solver(solver, "HIGHS")
     if book.n_bids == 0:
         return OptimalWelfare(market, 0.0, 0.0, np.ones(book.n_buyers), np.zeros(0))
@@ -66,8 +69,8 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
         if bound - value <= _AIM * bound:
             break
         offers = candidates[0][book.bidders] * book.amounts
-        going = book.highest(np.where(kept, offers, 0.0))[book.goods]
-        if not np.any(offers > going * (1 + 1e-12)):
+        going = cutoff(book, np.where(kept, offers, 0.0))[book.goods]
+        if not np.any(~kept & (offers > going * (1 + 1e-12))):
             break
         # One wrong dual value makes many bids look good. Those that were nearly kept come back first.
         wanted = np.flatnonzero(~kept & (offers > going * (1 - MARGIN)))
@@ -79,10 +82,14 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
 
 
 def dual_bound(book: Book, duals: Floats) -> float:
-    """Σ_j max_i β_i·b_ij + Σ_i (1 − β_i)·B_i, rounded up. Any β in [0, 1]ⁿ gives an upper bound."""
-    prices = book.highest(duals[book.bidders] * book.amounts)
+    """Σ_i (1 − β_i)·B_i plus each lot's best β_i·b_ij, rounded up. Any β in [0, 1]ⁿ gives an upper bound."""
+    offers = duals[book.bidders] * book.amounts
+    prices = cutoff(book, offers)
+    if book.supply is not None:
+        above = offers > prices[book.goods]
+        prices = np.append(prices * (book.supply - book.by_good(above.astype(float))), offers[above])
     slack = (1 - duals[duals < 1]) * book.budgets[duals < 1]
-    return math.fsum([*prices.tolist(), *slack.tolist()]) * (1 + 4 * ULP)
+    return math.fsum([*prices.tolist(), *slack.tolist()]) * (1 + 8 * ULP)
 
 
 def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[Floats, list[Floats]]:
@@ -94,13 +101,14 @@ def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[
     options = _HIGHS | {"presolve": "off" if small.max_depth > 20 else "on"} if solver == "HIGHS" else {}
     if not solve_convex(program.problem, solver, clock, **options):
         raise UndecidedError(f"{clock.reason} while computing the optimal welfare")
-    shares = np.maximum(np.asarray(program.allocation.value), 0.0)
-    shares /= np.maximum(small.by_good(shares), 1.0)[small.goods]
+    shares = np.clip(np.asarray(program.allocation.value), 0.0, 1.0)
+    shares /= np.maximum(small.by_good(shares) / small.units, 1.0)[small.goods]
     by_buyer, by_good = (
         np.maximum(row.dual_value, 0.0) * program.unit for row in program.problem.constraints
     )
     from_prices = np.ones(book.n_buyers)
-    np.minimum.at(from_prices, small.bidders, by_good[small.goods] / small.amounts)
+    is_full = (small.units > 1)[small.goods] & (shares > 1 - 1e-9)  # such a bid may be above the price
+    np.minimum.at(from_prices, small.bidders, np.where(is_full, 1.0, by_good[small.goods] / small.amounts))
     slack_budget = small.budgets >= small.by_buyer(small.amounts)
     readings = np.minimum(by_buyer / spending_caps(small), 1.0), from_prices
     return folded.spread(shares, book.n_bids), [np.where(slack_budget, 1.0, duals) for duals in readings]

@@ -14,15 +14,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from workbench.files.document import MAX_GOODS, VERSION, document_fields, document_settings
+from workbench.files.document import MAX_GOODS, document_fields, document_settings, version_of
 from workbench.files.source import Source, archive_names, parse_json, unpacking
 from workbench.market.inputs import Entries
-from workbench.market.market import Market, book_of, stored
+from workbench.market.market import Market, stored
 from workbench.market.numbers import Numbers, shown
 from workbench.market.tables.frames import headed
 from workbench.market.tables.grid import Grid, cell_text, check_size, from_columns
 
-_PLAIN = ("bids", "budgets", "volumes", "buyers", "goods")
+_PLAIN = ("bids", "budgets", "volumes", "buyers", "goods", "reserves", "slots")
 
 
 def is_npz(source: Source) -> bool:
@@ -32,8 +32,8 @@ def is_npz(source: Source) -> bool:
 
 
 def write_npz(market: Market, path: Path) -> None:
-    book = book_of(market)
-    header = {"version": VERSION, **document_settings(market)}
+    book = stored(market).book
+    header = {"version": version_of(market), **document_settings(market)}
     header["bids"] = {str(position): str(exact) for position, exact in stored(market).bids.exceptions.items()}
     encoded = np.frombuffer(json.dumps(header).encode(), np.uint8)
     with path.open("wb") as file:

@@ -1,4 +1,4 @@
-"""Finds the names and the numbers in a table of budgets, volumes or parameters."""
+"""Finds the names and the numbers in a table of budgets, volumes, reserves or parameters."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ Layout = tuple[Grid, int | None, int | None]
 
 
 def find_layout(grid: Grid, what: str, owner: str, find: Finder, count: int, options: Options) -> Layout:
-    """`what` is budget, volume or parameter, and there are `count` owners of one."""
+    """`what` is budget, volume, reserve or parameter, and there are `count` owners of one."""
     if what in options.columns:
         return _as_stated(grid, what, owner, options)
     first = _first_data_row(grid, what, owner, find)

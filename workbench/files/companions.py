@@ -1,4 +1,4 @@
-"""Files that give one number for each buyer or good: budgets, volumes and candidate parameters."""
+"""Files that give one number for each buyer or good: budgets, volumes, reserves and candidate parameters."""
 
 from __future__ import annotations
 
@@ -20,8 +20,12 @@ from workbench.market.tables.amounts import has_amount, looks_numeric, read_amou
 from workbench.market.tables.grid import Grid, cell_text, from_columns, same_look, to_columns
 from workbench.market.tables.headings import is_summary, rank
 from workbench.market.tables.options import Options
-from workbench.market.tables.parsed import one_per_owner
+from workbench.market.tables.parsed import blank_as_zero, one_per_owner
 from workbench.market.tables.units import Unit
+
+
+def _owner(what: str) -> str:
+    return "good" if what in ("volume", "reserve") else "buyer"
 
 
 def _finder(names: Sequence[str]) -> Finder:
@@ -45,9 +49,9 @@ def _finder(names: Sequence[str]) -> Finder:
 def read_companion(
     path: PathLike, what: str, names: Sequence[str], options: Options
 ) -> tuple[Numbers, list[str], Unit]:
-    """One `what` (budget, volume or parameter) for each name, or NaN; notes; and the unit."""
+    """One `what` (budget, volume, reserve or parameter) for each name, or NaN; notes; and the unit."""
     source = Source.open(path, options.encoding)
-    owner = "good" if what == "volume" else "buyer"
+    owner = _owner(what)
     find = _finder(names)
     grid = _open(source, what, find, len(names))
     body, key, value = find_layout(grid, what, owner, find, len(names), options)
@@ -72,7 +76,7 @@ def read_companion(
         unknown = [name for name, index in zip(listed, found, strict=True) if index < 0]
         if totals := [name for name in unknown[-1:] if is_summary(name) and len(listed) > 1]:
             notes.append(f"the row {shown(unknown.pop())} of {source.name} was left out")
-        if unknown and (what != "volume" or len(unknown) + len(totals) == len(listed)):
+        if unknown and (owner != "good" or len(unknown) + len(totals) == len(listed)):
             raise body.error(int(owners.argmin()), f"the market has no {owner} {shown(unknown[0])}")
         notes.append(
             f"{what}s from {source.name}, "
@@ -84,17 +88,17 @@ def read_companion(
     if value is None:
         values = Numbers(np.bincount(owners, minlength=len(names)).astype(float))
     else:
-        if what != "budget" and (blank := ~has_amount(body, value)).any():
+        if what not in ("budget", "reserve") and (blank := ~has_amount(body, value)).any():
             raise body.error(int(blank.argmax()), f"the row has no {what}")
         if what == "volume" and len(np.unique(owners)) < len(owners):
             row = min(set(range(len(owners))) - set(np.unique(owners, return_index=True)[1].tolist()))
             raise body.error(row, f"good {shown(names[owners[row]])} is listed twice")
         amounts, signs = read_amounts(body, [value], options.decimal)
         values = one_per_owner(body, owners, names, amounts, what, owner)
-    if what == "volume":
-        values.floats[np.isnan(values.floats)] = 0.0
-        if unsold := [names[k] for k in np.flatnonzero(values.floats == 0).tolist()]:
-            notes.append(f"volume 0 for {_some(unsold)}")
+    if owner == "good":
+        values = blank_as_zero(values)
+        if without := [names[k] for k in np.flatnonzero(values.floats == 0).tolist()]:
+            notes.append(f"{what} 0 for {_some(without)}")
     return values, notes, Unit.of(source.name, heading, signs[0])
 
 
@@ -137,7 +141,7 @@ def _open(source: Source, what: str, find: Finder, count: int) -> Grid:
         return grid
     document = source.json()
     if isinstance(document, dict) and isinstance(inner := document.get(f"{what}s"), list | dict):
-        labels = document.get("goods" if what == "volume" else "buyers")
+        labels = document.get(f"{_owner(what)}s")
         named = isinstance(inner, list) and isinstance(labels, list) and len(labels) == len(inner)
         document = dict(zip(map(str, labels), inner, strict=True)) if named else inner  # type: ignore[arg-type]
     if is_records(document):
@@ -149,7 +153,7 @@ def _open(source: Source, what: str, find: Finder, count: int) -> Grid:
         rows = [["good" if is_log else what], *([cell_text(item) or "null"] for item in document)]
     else:
         rows = [
-            ["good" if what == "volume" else "buyer", what],
+            [_owner(what), what],
             *([k, cell_text(v)] for k, v in document.items()),
         ]
     columns, _ = to_columns(source.name, rows)

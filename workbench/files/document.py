@@ -9,17 +9,29 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.market.inputs import Entries
-from workbench.market.market import Market, book_of, stored
+from workbench.market.market import Market, stored
 from workbench.market.numbers import shown
+from workbench.market.slots import ONE_SLOT
 
-VERSION = 1
+VERSION = 2  # the newest. It added reserves and slots.
 MAX_DENSE_CELLS = 10_000
 MAX_GOODS = 20_000_000
-_KEYS = {"version", "description", "bids", "budgets", "buyers", "goods", "volumes", "priority"}
+_SETTINGS = ("budgets", "buyers", "goods", "volumes", "priority", "reserves", "slots")
+_KEYS = {"version", "description", "bids", *_SETTINGS}
+
+
+def version_of(market: Market) -> int:
+    """The oldest version of the formats that can hold it, so that older readers open what they can."""
+    return 1 if stored(market).reserves is None and stored(market).book.slots == ONE_SLOT else 2
+
+
+def check_version(version: Any, what: str) -> None:
+    if version not in range(1, VERSION + 1) or isinstance(version, bool):
+        raise InputError(f"this workbench reads {what} versions 1 to {VERSION}, not {shown(version)}")
 
 
 def to_document(market: Market) -> dict[str, Any]:
-    book = book_of(market)
+    book = stored(market).book
     rows, columns, values = book.bidders.tolist(), book.goods.tolist(), stored(market).bids.to_json()
     bids: Any
     if market.n_buyers * market.n_goods <= MAX_DENSE_CELLS:
@@ -28,7 +40,7 @@ def to_document(market: Market) -> dict[str, Any]:
             bids[row][column] = value
     else:
         bids = {"shape": [market.n_buyers, market.n_goods], "buyer": rows, "good": columns, "bid": values}
-    return {"version": VERSION, "bids": bids, **document_settings(market)}
+    return {"version": version_of(market), "bids": bids, **document_settings(market)}
 
 
 def document_settings(market: Market) -> dict[str, Any]:
@@ -42,6 +54,10 @@ def document_settings(market: Market) -> dict[str, Any]:
         document["volumes"] = volumes.to_json()
     if market.priority is not None:
         document["priority"] = [list(x) if isinstance(x, tuple) else x for x in market.priority]
+    if (reserves := stored(market).reserves) is not None:
+        document["reserves"] = reserves.to_json()
+    if (slots := stored(market).book.slots) != ONE_SLOT:
+        document["slots"] = slots.to_json()
     return document
 
 
@@ -66,13 +82,11 @@ def document_fields(document: Any) -> dict[str, Any]:
     """The arguments for `Market`."""
     if not isinstance(document, dict) or "bids" not in document:
         raise InputError('a JSON market is an object with "bids" and "budgets"')
-    version = document.get("version", VERSION)
-    if version != VERSION or isinstance(version, bool):
-        raise InputError(f"this workbench reads market version {VERSION}, not {shown(version)}")
+    check_version(document.get("version", 1), "market")
     if unknown := sorted(document.keys() - _KEYS):
         raise InputError(f"unknown key {shown(unknown[0])}; a market has {', '.join(sorted(_KEYS))}")
     bids = document["bids"]
-    options = {key: document.get(key) for key in ("budgets", "buyers", "goods", "volumes", "priority")}
+    options = {key: document.get(key) for key in _SETTINGS}
     return {"bids": _sparse(bids) if isinstance(bids, dict) else bids, **options}
 
 

@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import pyarrow as pa
 
+from workbench.errors import InputError
 from workbench.files import arrays, workbook
 from workbench.files.delimited import read_delimited
+from workbench.files.document import check_version
 from workbench.files.source import Source, parse_json
 from workbench.market.tables.grid import Grid
 from workbench.market.tables.options import Options
@@ -22,7 +24,7 @@ def is_binary(source: Source) -> bool:
 
 
 def open_grid(source: Source, content: str, sheet: str | None = None) -> Grid:
-    """`content` is bids, budgets, volumes or parameters."""
+    """`content` is bids, budgets, volumes, reserves or parameters."""
     if source.data.startswith(b"PK\x03\x04"):
         return workbook.read_sheet(source, content, sheet)
     if sheet is not None:
@@ -40,9 +42,11 @@ def read_bids(grid: Grid, options: Options) -> Parsed:
     if grid.cell(0, 0).startswith(SETTINGS_MARK) and len(grid) > 1:
         settings = parse_json(grid.cell(0, 0).removeprefix(SETTINGS_MARK), grid.name)
         grid = replace(grid.below(1), settings=settings)
-    if not isinstance(grid.settings, dict) or grid.settings.get("version", 1) != 1:
-        raise grid.error(0, "this workbench reads table version 1, and the file has another")
+    try:
+        check_version(grid.settings.get("version", 1) if isinstance(grid.settings, dict) else None, "table")
+    except InputError as error:
+        raise grid.error(0, str(error)) from None
     pa.default_memory_pool().release_unused()
     parsed = read_table(grid, options)
-    parsed.priority = grid.settings.get("priority")
+    parsed.priority, parsed.slots = grid.settings.get("priority"), grid.settings.get("slots")
     return parsed

@@ -21,14 +21,15 @@ from workbench.files.formats import is_binary, open_grid, read_bids
 from workbench.files.json_tables import is_records
 from workbench.files.source import Source
 from workbench.files.summary import summary
-from workbench.market.inputs import Entries, is_frame, to_entries, to_names
+from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
 from workbench.market.market import Market, size_in_words
-from workbench.market.numbers import Numbers, check_range, shown
+from workbench.market.numbers import Exact, Numbers, check_range, shown
+from workbench.market.slots import read_slots
 from workbench.market.tables.frames import read_frame
 from workbench.market.tables.grid import Grid
 from workbench.market.tables.options import Options, read_columns, read_scale, read_where
 from workbench.market.tables.parsed import Parsed
-from workbench.market.tables.units import require_same
+from workbench.market.tables.units import require_bids_unit, require_same
 
 
 def read_market(
@@ -48,6 +49,9 @@ def read_market(
     skip_incomplete: bool | None = False,
     totals: Literal["drop", "keep"] | None = None,
     bid_scale: Number | None = None,
+    reserves: Any = None,
+    reserve: Number | None = None,
+    slots: Any = None,
 ) -> Market:
     """Reads a market from a path, from standard input (`-`) or from a DataFrame.
 
@@ -71,7 +75,10 @@ def read_market(
         sheet: of a workbook, by name or by position from 1.
         skip_incomplete: leaves out, and counts, rows that lack a buyer, a good or a bid.
         totals: `drop` or `keep` the rows and columns that look like totals or averages.
-        bid_scale: multiplies every bid, to bring it into the budgets' unit.
+        bid_scale: multiplies every bid, and the file's own reserves, to bring them into the budgets' unit.
+        reserves: a file of reserves, or the reserves themselves. They replace any in the market file.
+        reserve: one reserve for every good.
+        slots: the click rates, as `[1, 0.8, 0.6]` or `"1,0.8,0.6"`.
 
     Returns:
         The market.
@@ -86,6 +93,8 @@ def read_market(
     """
     if budget is not None and budgets is not None:
         raise InputError("give --budget or --budgets, not both")
+    if reserve is not None and reserves is not None:
+        raise InputError("give --reserve or --reserves, not both")
     options = Options(
         columns=read_columns(columns),
         repeated=repeated,
@@ -99,22 +108,29 @@ def read_market(
         totals=totals,
     )
     scale = read_scale(bid_scale)
-    if budget is not None:
-        budgets = Numbers.of([budget], lambda _: "--budget")
-        check_range(budgets.floats, lambda _: "--budget", zero=False, infinite=True)
-        budgets = budgets[0]
-    elsewhere = {"parameter", *["budget"] * _is_path(budgets), *["volume"] * _is_path(volumes)}
+    slots = None if slots is None else read_slots(slots)
+    budgets = budgets if budget is None else _one_amount("--budget", budget, zero=False, infinite=True)
+    reserves = reserves if reserve is None else _one_amount("--reserve", reserve, zero=True, infinite=False)
+    files = {"budget": budgets, "volume": volumes, "reserve": reserves}
+    elsewhere = {"parameter", *(role for role, file in files.items() if _is_path(file))}
     own_columns = {role: column for role, column in options.columns.items() if role not in elsewhere}
     name, fields, parsed = _read(path, replace(options, columns=own_columns))
     notes = parsed.notes
     with _about(name):
-        if _is_path(budgets) or _is_path(volumes) or scale:
+        if any(map(_is_path, files.values())) or scale:
             fields["bids"] = entries = to_entries(fields["bids"])
             buyers = _names(fields.get("buyers") or entries.buyers, entries.shape[0], "buyer")
             goods = _names(fields.get("goods") or entries.goods, entries.shape[1], "good")
         if scale:
-            fields["bids"], parsed.bid_unit = replace(entries, values=_scaled(entries.values, scale)), None
-            notes.append(f"the bids were multiplied by {scale}")
+            fields["bids"], parsed.bid_unit = (
+                replace(entries, values=_scaled(entries.values, scale, "bid")),
+                None,
+            )
+            if scales_reserves := reserves is None and fields.get("reserves") is not None:
+                fields["reserves"] = _scaled(
+                    one_each(fields["reserves"], goods, "reserve", "good", 0), scale, "reserve"
+                )
+            notes.append(f"the bids{' and the reserves' * scales_reserves} were multiplied by {scale}")
 
     if budgets is None:
         budgets = _own_budgets(name, fields, parsed)
@@ -130,8 +146,23 @@ def read_market(
     if _is_path(volumes):
         volumes, said, _ = read_companion(volumes, "volume", goods, options)
         notes += said
+    if _is_path(reserves):
+        reserves, said, unit = read_companion(reserves, "reserve", goods, options)
+        if parsed.bid_unit:
+            require_bids_unit(parsed.bid_unit, unit)
+        notes += said
+    given = {
+        key: x
+        for key, x in {"volumes": volumes, "reserves": reserves, "slots": slots}.items()
+        if x is not None
+    }
+    notes += [
+        f"the {key} in {name} were replaced"
+        for key in ("reserves", "slots")
+        if key in given and fields.get(key) is not None
+    ]
     with _about(name):
-        market = Market(**fields | {"budgets": budgets} | ({} if volumes is None else {"volumes": volumes}))
+        market = Market(**fields | {"budgets": budgets} | given)
     market.notes = (f"{name}: {size_in_words(market)}; {notes[0]}", *summary(market), *notes[1:])
     return market
 
@@ -144,9 +175,15 @@ def _about(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def _scaled(values: Any, scale: Fraction) -> Numbers:
-    bids = Numbers.of(values, lambda k: f"bid {k + 1}")
-    check_range(bids.floats, lambda k: f"bid {k + 1}", zero=True, infinite=False)
+def _one_amount(option: str, value: Number, **allowed: bool) -> Exact:
+    amount = Numbers.of([value], lambda _: option)
+    check_range(amount.floats, lambda _: option, **allowed)
+    return amount[0]
+
+
+def _scaled(values: Any, scale: Fraction, what: str) -> Numbers:
+    bids = Numbers.of(values, lambda k: f"{what} {k + 1}")
+    check_range(bids.floats, lambda k: f"{what} {k + 1}", zero=True, infinite=False)
     if bids.exceptions:
         return Numbers.of([bid * scale for bid in bids], str)
     distinct, codes = np.unique(bids.floats, return_inverse=True)
@@ -198,7 +235,11 @@ def _read(path: Any, options: Options) -> tuple[str, dict[str, Any], Parsed]:
         parsed.notes += notes
         del content
     fields = {"bids": parsed.entries, "budgets": parsed.budgets, "volumes": parsed.volumes}
-    return name, fields | {"priority": parsed.priority}, parsed
+    return (
+        name,
+        fields | {"priority": parsed.priority, "reserves": parsed.reserves, "slots": parsed.slots},
+        parsed,
+    )
 
 
 def _open(source: Source, options: Options) -> Grid | tuple[str, dict[str, Any]]:

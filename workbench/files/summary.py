@@ -6,12 +6,13 @@ import numpy as np
 
 from workbench.market.market import Market, book_of, names_at, stored
 from workbench.market.numbers import shown
+from workbench.market.slots import ONE_SLOT
 from workbench.market.tables.table import some
 from workbench.numerics.arrays import Floats
 
 
 def summary(market: Market) -> list[str]:
-    book, (buyers, goods) = book_of(market), names_at(market, range(4), range(4))
+    book, (buyers, goods) = stored(market).book, names_at(market, range(4), range(4))
     lines = [f"buyers {some(buyers)}; goods {some(goods)}"]
     budgets = f"budgets {_span(book.budgets)}"
     if not market.n_bids:
@@ -22,7 +23,13 @@ def summary(market: Market) -> list[str]:
     (buyer_name,), (good_name,) = names_at(market, [int(book.bidders[position])], [good])
     bids = stored(market).bids.floats
     example = f"{shown(buyer_name)} bids {bids[position]:.10g} on {shown(good_name)}"
-    return [*lines, f"{example}; bids {_span(bids)}; {budgets}"]
+    lines.append(f"{example}; bids {_span(bids)}; {budgets}")
+    if (reserves := stored(market).reserves) is not None:
+        below = market.n_bids - book_of(market).n_bids
+        lines.append(
+            f"reserves {_span(reserves.floats)}; {below:,} of {market.n_bids:,} bids are below theirs"
+        )
+    return lines + [f"slots with click rates {book.slots}"] * (book.slots != ONE_SLOT)
 
 
 def _span(values: Floats) -> str:

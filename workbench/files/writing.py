@@ -12,8 +12,8 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, replacing
-from workbench.files.document import document_settings, to_document, to_json_text
-from workbench.market.market import Market, book_of, stored
+from workbench.files.document import document_settings, to_document, to_json_text, version_of
+from workbench.market.market import Market, stored
 from workbench.market.numbers import Numbers
 
 SUFFIXES = (".json", ".csv", ".tsv", ".xlsx", ".parquet", ".npz")
@@ -66,7 +66,7 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
 
     from workbench.market.tables.grid import same_look
 
-    book, n, m = book_of(market), market.n_buyers, market.n_goods
+    book, n, m = stored(market).book, market.n_buyers, market.n_goods
     # Readers number buyers and goods as they first appear, so the first row and column of the matrix
     # come first and in full, zeros included.
     rows = np.concatenate([np.arange(n), np.zeros(m - 1, int)])
@@ -83,7 +83,9 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
         array = pa.array(list(map(str, values.to_json()))) if values.exceptions else pa.array(values.floats)
         return array if where is None else array.take(pa.array(where, mask=where < 0))
 
-    settings = {key: value for key, value in document_settings(market).items() if key == "priority"}
+    settings = {
+        key: value for key, value in document_settings(market).items() if key in ("priority", "slots")
+    }
     names: Any = market.buyers, market.goods
     if any(_FRAGILE.search(name) or same_look(name) != name for group in names for name in group):
         settings["names"] = "json"
@@ -95,9 +97,10 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
         "bid": cells(bids),
         "budget": cells(stored(market).budgets, np.where(position < n, rows, -1)),
     }
-    if (volumes := stored(market).volumes) is not None:
-        table["volume"] = cells(volumes, np.where(position < n + m - 1, columns, -1))
-    return pa.table(table), {"version": 1, **settings}
+    for name, values in (("volume", stored(market).volumes), ("reserve", stored(market).reserves)):
+        if values is not None:
+            table[name] = cells(values, np.where(position < n + m - 1, columns, -1))
+    return pa.table(table), {"version": version_of(market), **settings}
 
 
 def _write_table(market: Market, path: Path, suffix: str) -> None:
@@ -109,7 +112,7 @@ def _write_table(market: Market, path: Path, suffix: str) -> None:
 
     table, settings = _table(market)
     # A table without this line is version 1, and stays plain for other programs.
-    title = [SETTINGS_MARK + json.dumps(settings)] if len(settings) > 1 else []
+    title = [SETTINGS_MARK + json.dumps(settings)] if settings != {"version": 1} else []
     if suffix == ".parquet":
         pyarrow.parquet.write_table(table.replace_schema_metadata({SETTINGS_KEY: json.dumps(settings)}), path)
     elif suffix == ".xlsx":

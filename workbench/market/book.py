@@ -1,24 +1,65 @@
-"""The float view of a market that the kernels and solvers work on."""
+"""A market's ranked bids: in floats for kernels and solvers, and good by good in any number type."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from workbench.market.slots import ONE_SLOT, Slots
 from workbench.numerics.arrays import Floats, Indices
+
+
+class Good(NamedTuple):
+    """Its (buyer, amount) pairs, best first and none below the reserve, and the click rates."""
+
+    bids: Sequence[tuple[int, Any]]
+    reserve: Any = 0
+    slots: Sequence[Any] = (1,)
+
+    def converted(self, convert: Callable[[Any], Any]) -> Good:
+        """In another number type. The plain integers of the defaults suit every type."""
+        reserve, *slots = (x if type(x) is int else convert(x) for x in (self.reserve, *self.slots))
+        return Good([(buyer, convert(amount)) for buyer, amount in self.bids], reserve, slots)
 
 
 @dataclass(frozen=True, eq=False)
 class Book:
-    """Bids by good, best first. Good j owns positions `starts[j]` up to `starts[j + 1]`."""
+    """Bids by good, best first. Good j owns positions `starts[j]` up to `starts[j + 1]`.
+
+    No bid is below its good's reserve. A book of lots (see `auctions.lots`) has a `supply` in place of
+    reserves and slots.
+    """
 
     starts: NDArray[np.int64]
     bidders: NDArray[np.int32]
     amounts: Floats  # already scaled by volume
     budgets: Floats
+    reserves: Floats = field(default_factory=lambda: np.zeros(0))  # by volume too; empty if there are none
+    slots: Slots = ONE_SLOT
+    supply: Indices | None = None  # equal units of each good, one at most for a bid; None is one of each
+
+    @property
+    def has_reserves(self) -> bool:
+        return len(self.reserves) > 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether goods are sold as in the paper: whole, and with no reserve."""
+        return not self.has_reserves and self.slots == ONE_SLOT
+
+    @property
+    def arrays(self) -> tuple[Indices, Indices, Floats, Floats, Floats]:
+        """The first arguments of a kernel."""
+        return self.starts, self.bidders, self.amounts, self.reserves, self.slots.rates
+
+    @property
+    def units(self) -> Indices:
+        return np.ones(self.n_goods, np.int64) if self.supply is None else self.supply
 
     @property
     def n_buyers(self) -> int:
@@ -72,4 +113,4 @@ class Book:
     def select(self, kept: Indices) -> Book:
         """The same buyers and goods, with only the bids at these ascending positions."""
         starts = np.searchsorted(kept, self.starts).astype(np.int64)
-        return Book(starts, self.bidders[kept], self.amounts[kept], self.budgets)
+        return replace(self, starts=starts, bidders=self.bidders[kept], amounts=self.amounts[kept])

@@ -93,7 +93,7 @@ def to_names(names: Any, count: int, what: str) -> tuple[str, ...] | None:
     return None if all(text == str(k) for k, text in enumerate(texts, 1)) else texts
 
 
-def one_each(values: Any, names: Sequence[str], what: str, owner: str) -> Iterable[Any]:
+def one_each(values: Any, names: Sequence[str], what: str, owner: str, default: Any = None) -> Iterable[Any]:
     """One value for each name, from a list in order, a mapping by name, or one value for all."""
     if (pandas := sys.modules.get("pandas")) and isinstance(values, pandas.Series):
         labels = [str(label) for label in values.index]
@@ -107,7 +107,7 @@ def one_each(values: Any, names: Sequence[str], what: str, owner: str) -> Iterab
         by_name = {str(name): value for name, value in values.items()}
         if unknown := sorted(by_name.keys() - set(names)):
             raise InputError(f"there is a {what} for the unknown {owner} {shown(unknown[0])}")
-        return [by_name.get(name) for name in names]
+        return [by_name.get(name, default) for name in names]
     if not (_is_vector(values) or isinstance(values, Numbers)):
         return [values] * len(names)
     if len(values) != len(names):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from numbers import Number
@@ -13,14 +14,13 @@ import numpy as np
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, exact_cell, first_rows
 from workbench.errors import InputError
-from workbench.market.book import Book
+from workbench.market.book import Book, Good
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
 from workbench.market.numbers import Exact, Numbers, check_range, shown
-from workbench.market.ranking import Priority, read_priority, tie_ranks, winning_order
+from workbench.market.ranking import Priority, not_below, read_priority, tie_ranks, winning_order
+from workbench.market.slots import ONE_SLOT, read_slots
 from workbench.market.tables.options import Options
 from workbench.numerics.arrays import Indices
-
-RankedBids = list[list[tuple[int, Fraction]]]
 
 
 class _Numbered(Sequence[str]):
@@ -37,10 +37,10 @@ class _Numbered(Sequence[str]):
 
 
 def _read_each(
-    values: Any, names: Sequence[str], what: str, owner: str, place: Callable[[int], str]
+    values: Any, names: Sequence[str], what: str, owner: str, place: Callable[[int], str], default: Any = None
 ) -> Numbers:
     if not isinstance(values, str | Number):
-        return Numbers.of(one_each(values, names, what, owner), place)
+        return Numbers.of(one_each(values, names, what, owner, default), place)
     one = Numbers.of([values], place)
     exceptions = dict.fromkeys(range(len(names)), one.exceptions[0]) if one.exceptions else {}
     return Numbers(np.full(len(names), one.floats[0]), exceptions)
@@ -58,6 +58,9 @@ class Market(Displayed):
         volumes: how often each good is sold. They scale its bids.
         priority: buyers (names, or indices from 0) in the order in which they win ties, or one such
             list for each good. By default the earlier buyer wins.
+        reserves: the least that each good sells for, in the units of its bids: a list, a mapping by name
+            (0 for a good that is left out), or one number for all. Lower bids take no part.
+        slots: the click rates of each good's slots, from the top down, in (0, 1]. The default is one slot.
 
     Raises:
         InputError: a number, a name or a shape is not valid.
@@ -76,6 +79,8 @@ class Market(Displayed):
         goods: Any = None,
         volumes: Any = None,
         priority: Any = None,
+        reserves: Any = None,
+        slots: Any = None,
     ) -> None:
         self.notes: tuple[str, ...] = ()
         if is_frame(bids):
@@ -85,6 +90,7 @@ class Market(Displayed):
             bids, self.notes = table.entries, tuple(table.notes)
             budgets = table.own_budgets() if budgets is None else budgets
             volumes = table.volumes if volumes is None else volumes
+            reserves = table.reserves if reserves is None else reserves
         entries = to_entries(bids)
         self._shape = n, m = int(entries.shape[0]), int(entries.shape[1])
         if n == 0 or m == 0:
@@ -94,6 +100,7 @@ class Market(Displayed):
         self._priority = None if priority is None else read_priority(priority, self._each_buyer, m)
         self._budgets = self._read_budgets(budgets)
         self._volumes = None if volumes is None else self._read_volumes(volumes)
+        self._reserves, self._slots = self._read_reserves(reserves), read_slots(slots)
         self._rank(np.asarray(entries.rows), np.asarray(entries.columns), entries.values)
 
     @property
@@ -121,6 +128,20 @@ class Market(Displayed):
         counts = _read_each(volumes, self._each_good, "volume", "good", place)
         check_range(counts.floats, place, zero=True, infinite=False)
         return counts if counts.exceptions or np.any(counts.floats != 1) else None
+
+    def _read_reserves(self, reserves: Any) -> Numbers | None:
+        def place(good: int) -> str:
+            common = isinstance(reserves, str | Number)
+            return "the reserve" if common else f"the reserve of good {shown(self._each_good[good])}"
+
+        if reserves is None:
+            return None
+        floors = _read_each(reserves, self._each_good, "reserve", "good", place, default=0)
+        check_range(floors.floats, place, zero=True, infinite=False)
+        if self._volumes is not None:
+            scaled = floors.floats * self._volumes.floats
+            check_range(scaled, lambda j: f"{place(j)}, times its volume,", zero=True, infinite=False)
+        return floors if floors.floats.any() else None
 
     def _rank(self, rows: Indices, columns: Indices, values: Any) -> None:
         def place(k: int) -> str:
@@ -151,7 +172,18 @@ class Market(Displayed):
         starts = np.repeat(bounds.astype(np.int64), steps)  # a good with no bids starts where the next does
         self._bids = bids.take(order)
         amounts = self._bids.floats if self._volumes is None else scaled[order]
-        self._book = Book(starts, rows[order].astype(np.int32), amounts, self._budgets.floats)
+        self._book = Book(
+            starts, rows[order].astype(np.int32), amounts, self._budgets.floats, slots=self._slots
+        )
+
+    @cached_property
+    def _live(self) -> tuple[Book, Indices | None]:
+        """The bids that meet their reserves, and their positions among all. None stands for all of them."""
+        if self._reserves is None:
+            return self._book, None
+        positions = np.flatnonzero(not_below(self._bids, self._reserves, self._book.goods))
+        floors = self._reserves.floats * (1.0 if self._volumes is None else self._volumes.floats)
+        return replace(self._book.select(positions), reserves=floors), positions
 
     @property
     def n_buyers(self) -> int:
@@ -183,6 +215,15 @@ class Market(Displayed):
         return (Fraction(1),) * self.n_goods if self._volumes is None else tuple(self._volumes)
 
     @property
+    def reserves(self) -> tuple[Exact, ...]:
+        return (Fraction(0),) * self.n_goods if self._reserves is None else tuple(self._reserves)
+
+    @property
+    def slots(self) -> tuple[Fraction, ...]:
+        """The click rates."""
+        return self._slots.exact
+
+    @property
     def priority(self) -> Priority | None:
         return self._priority
 
@@ -196,17 +237,28 @@ class Market(Displayed):
 
     def with_budgets(self, budgets: Any) -> Market:
         """The same bids with other budgets."""
-        other = object.__new__(Market)
-        other.__dict__.update({key: value for key, value in vars(self).items() if key != "budgets"})
-        other._budgets = self._read_budgets(budgets)
-        other._book = Book(self._book.starts, self._book.bidders, self._book.amounts, other._budgets.floats)
+        amounts = self._read_budgets(budgets)
+        return self._changed(_budgets=amounts, _book=replace(self._book, budgets=amounts.floats))
+
+    def with_reserves(self, reserves: Any) -> Market:
+        """The same bids with other reserves: one a good, or one number for all."""
+        return self._changed(_reserves=self._read_reserves(reserves))
+
+    def with_slots(self, slots: Any) -> Market:
+        """The same bids with other click rates."""
+        rates = read_slots(slots)
+        return self._changed(_slots=rates, _book=replace(self._book, slots=rates))
+
+    def _changed(self, **fields: Any) -> Market:
+        other, cached = object.__new__(Market), ("budgets", "_live", "_ranked")
+        vars(other).update({key: value for key, value in vars(self).items() if key not in cached} | fields)
         return other
 
     def __eq__(self, other: object) -> bool:
         fields = "_shape", "_buyer_names", "_good_names", "_priority", "_budgets", "_volumes", "_bids"
         return (
             isinstance(other, Market)
-            and all(getattr(self, name) == getattr(other, name) for name in fields)
+            and all(getattr(self, name) == getattr(other, name) for name in (*fields, "_reserves", "_slots"))
             and np.array_equal(self._book.starts, other._book.starts)
             and np.array_equal(self._book.bidders, other._book.bidders)
         )
@@ -217,9 +269,14 @@ class Market(Displayed):
     def __repr__(self) -> str:
         return f"Market({self.n_buyers} buyers, {self.n_goods} goods, {self.n_bids} bids)"
 
+    @property
+    def _by_good(self) -> dict[str, Numbers]:
+        given = {"volume": self._volumes, "reserve": self._reserves}
+        return {name: values for name, values in given.items() if values is not None}
+
     def _table(self, limit: int | None) -> Table:
         shown = self.n_goods if limit is None else min(self.n_goods, limit // 2)
-        count, book = min(self.n_buyers, limit or self.n_buyers), book_of(self)
+        count, book = min(self.n_buyers, limit or self.n_buyers), self._book
         cells = [["0"] * shown for _ in range(count)]
         for bid in np.flatnonzero(book.bidders[: book.starts[shown]] < count).tolist():
             cells[book.bidders[bid]][np.searchsorted(book.starts, bid, "right") - 1] = exact_cell(
@@ -229,51 +286,69 @@ class Market(Displayed):
         rows = first_rows(
             self.n_buyers, lambda i: [self.buyers[i], *cells[i], *more, exact_cell(self._budgets[i])], limit
         )
-        if self._volumes is not None:
-            rows.append(["volume", *(exact_cell(self._volumes[j]) for j in range(shown)), *more, ""])
+        for name, values in self._by_good.items():
+            rows.append([name, *(exact_cell(values[j]) for j in range(shown)), *more, ""])
         notes = ["Ties follow the market's own priority."] * (self.priority is not None)
+        notes += [f"Slots with click rates {self._slots}."] * (self._slots != ONE_SLOT)
         headings = ["buyer", *self.goods[:shown], *more, "budget"]
         return Table(size_in_words(self), headings, "l" + "r" * (len(headings) - 1), rows, notes)
 
     def _columns(self) -> Columns:
-        book = book_of(self)
+        book = self._book
         columns = {
             "buyer": np.array(self.buyers, object)[book.bidders],
             "good": np.array(self.goods, object)[book.goods],
         }
         columns |= {"bid": self._bids.floats.copy(), "budget": book.budgets[book.bidders]}
-        return columns | ({} if self._volumes is None else {"volume": self._volumes.floats[book.goods]})
+        return columns | {name: values.floats[book.goods] for name, values in self._by_good.items()}
 
 
 # The package's own access to a market's storage. These are functions, so that the class stays small.
 
 
 class Stored(NamedTuple):
-    """The bids are in the book's order, before volumes. None stands for the default."""
+    """`book` has every bid, also those below a reserve. `bids` are in its order, before volumes.
 
+    None stands for the default.
+    """
+
+    book: Book
     bids: Numbers
     budgets: Numbers
     volumes: Numbers | None
+    reserves: Numbers | None
     buyer_names: tuple[str, ...] | None
     good_names: tuple[str, ...] | None
 
 
 def stored(market: Market) -> Stored:
-    return Stored(market._bids, market._budgets, market._volumes, market._buyer_names, market._good_names)
+    return Stored(*(getattr(market, f"_{name}") for name in Stored._fields))
 
 
 def book_of(market: Market) -> Book:
-    return market._book
+    """The bids that take part in the auctions."""
+    return market._live[0]
 
 
 def exact_amounts(market: Market, positions: Indices | None = None) -> list[Fraction]:
-    """Bids times volumes, for all the book's positions or for those given."""
-    chosen = np.arange(market.n_bids) if positions is None else positions
-    amounts = list(market._bids.take(chosen))
+    """Bids times volumes, for all the positions of `book_of(market)` or for those given."""
+    book, among_all = market._live
+    chosen = np.arange(book.n_bids) if positions is None else positions
+    bids = market._bids.take(chosen if among_all is None else among_all[chosen])
+    return _times_volumes(market, bids, book.goods[chosen])
+
+
+def exact_reserves(market: Market, goods: Indices) -> list[Fraction]:
+    """These goods' reserves, times their volumes."""
+    if market._reserves is None:
+        return [Fraction(0)] * len(goods)
+    return _times_volumes(market, market._reserves.take(goods), goods)
+
+
+def _times_volumes(market: Market, amounts: Numbers, goods: Indices) -> list[Fraction]:
     if market._volumes is None:
-        return amounts
-    volumes = market._volumes.take(market._book.goods[chosen])
-    return [amount * volume for amount, volume in zip(amounts, volumes, strict=True)]
+        return list(amounts)
+    return [amount * volume for amount, volume in zip(amounts, market._volumes.take(goods), strict=True)]
 
 
 def active_part(market: Market) -> tuple[Market, Indices, Indices]:
@@ -300,17 +375,23 @@ def active_part(market: Market) -> tuple[Market, Indices, Indices]:
         goods=[market._each_good[j] for j in goods],
         volumes=None if market._volumes is None else market._volumes.take(goods),
         priority=priority,
+        reserves=None if market._reserves is None else market._reserves.take(goods),
+        slots=market._slots,
     )
     return part, buyers, goods
 
 
-def ranked_bids(market: Market) -> RankedBids:
-    """For each good that has bids, its (buyer, exact bid times volume) pairs, best first."""
+def ranked_goods(market: Market) -> list[Good]:
+    """The goods on which some bid takes part, in exact amounts times volumes."""
     if "_ranked" not in vars(market):
-        pairs = list(zip(market._book.bidders.tolist(), exact_amounts(market), strict=True))
-        starts = market._book.starts
-        sold = np.flatnonzero(starts[1:] > starts[:-1]).tolist()
-        vars(market)["_ranked"] = [pairs[starts[j] : starts[j + 1]] for j in sold]
+        book = book_of(market)
+        pairs = list(zip(book.bidders.tolist(), exact_amounts(market), strict=True))
+        starts, sold = book.starts, np.flatnonzero(book.starts[1:] > book.starts[:-1])
+        slots = (1,) if book.slots == ONE_SLOT else market.slots
+        vars(market)["_ranked"] = [
+            Good(bids := pairs[starts[j] : starts[j + 1]], reserve or 0, slots[: len(bids)])
+            for j, reserve in zip(sold.tolist(), exact_reserves(market, sold), strict=True)
+        ]
     return vars(market)["_ranked"]
 
 

@@ -1,4 +1,4 @@
-"""Puts each good's bids in winning order, once and exactly."""
+"""Puts each good's bids in winning order, and finds those that meet its reserve, once and exactly."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.market.numbers import Numbers, shown
-from workbench.numerics.arrays import Indices
+from workbench.numerics.arrays import Indices, Mask
 
 Priority = tuple[int, ...] | tuple[tuple[int, ...], ...]
 
@@ -73,3 +73,12 @@ def winning_order(tie_order: Indices, starts: Indices, bids: Numbers) -> Indices
             span = slice(starts[good], starts[good + 1])
             order[span] = sorted(tie_order[span].tolist(), key=lambda bid: -bids[bid])
     return order
+
+
+def not_below(bids: Numbers, reserves: Numbers, goods: Indices) -> Mask:
+    floors = reserves.floats[goods]
+    meets = bids.floats >= floors
+    if bids.exceptions or reserves.exceptions:  # different numbers can share a float
+        for bid in np.flatnonzero(bids.floats == floors).tolist():
+            meets[bid] = bids[bid] >= reserves[int(goods[bid])]
+    return meets

@@ -6,11 +6,12 @@ objective is in multiples of `unit`, and the expressions on the programs are in 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from workbench.auctions.lots import Lots
 from workbench.errors import InputError
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
@@ -24,7 +25,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class PacingProgram:
-    """min Σp − ΣB·log α, with p_j ≥ α_i·b_ij and α ≤ 1. Bid k is by `bid_buyers[k]` on `bid_goods[k]`."""
+    """min Σp − ΣB·log α, with p_j ≥ α_i·b_ij and α ≤ 1. Bid k is by `bid_buyers[k]` on `bid_goods[k]`.
+
+    With slots and reserves, p_j is the sum over the slots that good j has bids for, of the click rate times
+    the paced bid of that rank or the reserve, whichever is higher. Bids below a reserve are left out.
+    """
 
     problem: Problem
     multipliers: Expression
@@ -36,7 +41,10 @@ class PacingProgram:
 
 @dataclass(frozen=True, eq=False)
 class WelfareProgram:
-    """max Σ min(B_i, Σ b_ij·x_ij). `allocation[k]` is the share of `bid_goods[k]` for `bid_buyers[k]`."""
+    """max Σ min(B_i, Σ b_ij·x_ij). `allocation[k]` is the share of `bid_goods[k]` for `bid_buyers[k]`.
+
+    With slots it is in clicks. Reserves play no part.
+    """
 
     problem: Problem
     allocation: Expression
@@ -63,8 +71,20 @@ def pacing_program(market: Market) -> PacingProgram:
         >>> wb.pacing_program(market).problem.is_dcp()
         True
     """
-    book = _with_bids(market)
-    return build_pacing(book, np.minimum(1.0, spending_caps(book) / book.by_buyer(book.amounts).clip(1e-300)))
+    require_market(market)
+    lots = _with_bids(Lots.of(market))
+    book, whole = lots.book, book_of(market)
+    guess = np.minimum(1.0, spending_caps(book) / book.by_buyer(book.amounts).clip(1e-300))
+    program = build_pacing(book, guess)
+    if lots.goods is None:
+        return program
+    return replace(
+        program,
+        multipliers=program.multipliers[: market.n_buyers],
+        prices=_spread(lots.goods, market.n_goods, np.ones(book.n_goods)) @ program.prices,
+        bid_buyers=whole.bidders,
+        bid_goods=whole.goods,
+    )
 
 
 def welfare_program(market: Market) -> WelfareProgram:
@@ -85,14 +105,22 @@ def welfare_program(market: Market) -> WelfareProgram:
         >>> round(float(program.problem.solve("HIGHS") * program.unit), 9)
         3.0
     """
-    return build_welfare(_with_bids(market))
-
-
-def _with_bids(market: Market) -> Book:
     require_market(market)
-    if market.n_bids == 0:
-        raise InputError("the market has no bids, so its program would be empty")
-    return book_of(market)
+    lots = _with_bids(Lots.for_welfare(market))
+    program, whole = build_welfare(lots.book), book_of(lots.market)
+    if lots.origins is None:
+        return program
+    clicks = _spread(lots.origins, whole.n_bids, lots.unit_sizes(np.arange(lots.book.n_bids)))
+    return replace(
+        program, allocation=clicks @ program.allocation, bid_buyers=whole.bidders, bid_goods=whole.goods
+    )
+
+
+def _with_bids(lots: Lots) -> Lots:
+    if lots.book.n_bids == 0:
+        cause = "no bid meets its reserve" if lots.market.n_bids else "the market has no bids"
+        raise InputError(f"{cause}, so its program would be empty")
+    return lots
 
 
 def spending_caps(book: Book) -> Floats:
@@ -108,7 +136,7 @@ def _spread(rows: Indices, size: int, weights: Floats) -> csr_array:
 
 
 def build_pacing(book: Book, guess: Floats) -> PacingProgram:
-    """Variables are relative to the multipliers `guess`. The first constraint has one row a bid."""
+    """On lots, with variables relative to the multipliers `guess`. The first constraint is by bid."""
     import cvxpy as cp
 
     paced = guess[book.bidders] * book.amounts
@@ -117,35 +145,44 @@ def build_pacing(book: Book, guess: Floats) -> PacingProgram:
     limited = np.flatnonzero(book.budgets < book.by_buyer(book.amounts))
     others = np.setdiff1d(np.arange(book.n_buyers), limited)
     alpha, price = cp.Variable(book.n_buyers, name="alpha"), cp.Variable(book.n_goods, name="price")
-    constraints = [
-        cp.multiply(paced / top[book.goods], alpha[book.bidders]) <= price[book.goods],
+    ceiling, takings, constraints = price[book.goods], price, []
+    if book.supply is not None:  # the k highest bids add up to the least of k·price + their excess over it
+        several = np.flatnonzero(book.supply[book.goods] > 1)
+        excess, ones = cp.Variable(len(several), name="excess", nonneg=True), np.ones(len(several))
+        ceiling = ceiling + _spread(several, book.n_bids, ones) @ excess
+        takings = cp.multiply(book.supply, price) + _spread(book.goods[several], book.n_goods, ones) @ excess
+        constraints.append(price >= 0)
+    constraints[:0] = [
+        cp.multiply(paced / top[book.goods], alpha[book.bidders]) <= ceiling,
         alpha <= 1 / guess,
     ]
     if len(others):
         constraints.append(alpha[others] == 1 / guess[others])
     if not top.all():
         constraints.append(price[np.flatnonzero(top == 0)] == 0)
-    objective = (top / unit) @ price
+    objective = (top / unit) @ takings
     if len(limited):
         objective -= (book.budgets[limited] / unit) @ cp.log(alpha[limited])
     problem = cp.Problem(cp.Minimize(objective), constraints)
     return PacingProgram(
-        problem, cp.multiply(guess, alpha), cp.multiply(top, price), unit, book.bidders, book.goods
+        problem, cp.multiply(guess, alpha), cp.multiply(top, takings), unit, book.bidders, book.goods
     )
 
 
 def build_welfare(book: Book) -> WelfareProgram:
-    """No coefficient exceeds 1. The first constraint has one row a buyer, and the second one a good."""
+    """For a book of lots. No coefficient exceeds 1. The first constraint is by buyer, the second by lot."""
     import cvxpy as cp
 
     caps = spending_caps(book)
     unit = float(caps.mean())
     useful = np.minimum(1.0, caps[book.bidders] / book.amounts)  # more of a good would exceed the budget
-    share = cp.Variable(book.n_bids, name="share", nonneg=True)
+    # One unit at most. Solvers drop a tiny `useful` from its row, so the limit is also kept small.
+    most = np.where(book.units[book.goods] > 1, np.minimum(1 / useful, 2.0), np.inf)
+    share = cp.Variable(book.n_bids, name="share", bounds=[np.zeros(book.n_bids), most])
     filled = cp.Variable(book.n_buyers, name="filled", bounds=[0, 1])
     constraints = [
         filled <= _spread(book.bidders, book.n_buyers, useful * book.amounts / caps[book.bidders]) @ share,
-        _spread(book.goods, book.n_goods, useful) @ share <= 1,
+        _spread(book.goods, book.n_goods, useful) @ share <= book.units,
     ]
     problem = cp.Problem(cp.Maximize((caps / unit) @ filled), constraints)
     return WelfareProgram(

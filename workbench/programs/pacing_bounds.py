@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import best_rival
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats
@@ -42,14 +43,17 @@ def multiplier_bounds(book: Book) -> tuple[Floats, Floats]:
     return low, high
 
 
-def pacing_value_range(book: Book, low: Floats, high: Floats, revenue: bool) -> tuple[float, float]:
+def pacing_value_range(lots: Lots, low: Floats, high: Floats, revenue: bool) -> tuple[float, float]:
     """Bounds on revenue, or on liquid welfare, which is never less."""
+    book, is_real = lots.book, ~lots.is_reserve
     cheap, dear = best_rival(book, low), best_rival(book, high)
     may_win = high[book.bidders] * book.amounts >= cheap * (1 - _MARGIN)
-    will_win = low[book.bidders] * book.amounts > dear * (1 + _MARGIN)
+    will_sell = book.by_good((may_win & ~is_real).astype(float)) == 0
+    will_win = is_real & (low[book.bidders] * book.amounts > dear * (1 + _MARGIN))
+    may_win &= is_real
     gains = np.minimum(high[book.bidders] * book.amounts, dear) if revenue else book.amounts
     least = np.where(high < 1, book.budgets, book.by_buyer(will_win * (cheap if revenue else book.amounts)))
-    floor = book.highest(np.minimum(low[book.bidders] * book.amounts, cheap)).sum()
+    floor = book.highest(np.minimum(low[book.bidders] * book.amounts, cheap))[will_sell].sum()
     upper = min(
         np.minimum(book.by_buyer(may_win * gains), book.budgets).sum(), book.highest(may_win * gains).sum()
     )

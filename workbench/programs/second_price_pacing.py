@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from workbench.auctions.pacing import best_rival
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import Pacing, best_rival, pacing_spend
+from workbench.auctions.rule import SECOND_PRICE
 from workbench.choices import ObjectiveName
+from workbench.errors import NotOfferedError
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
-from workbench.market.market import Market, book_of
+from workbench.market.market import Market
 from workbench.numerics.arrays import Floats, Mask
 from workbench.programs.objectives import Objective
 from workbench.programs.pacing_bounds import multiplier_bounds, pacing_value_range
@@ -39,26 +42,33 @@ def second_price_pacing_model(market: Market, objective: ObjectiveName = "max-re
         The model, not yet solved.
 
     Raises:
-        InputError: an argument is not valid.
+        InputError: an argument is not valid, or the market has several slots.
 
     Example:
         >>> len(wb.second_price_pacing_model(wb.example("pacing-multiplicity")).alpha)
         3
     """
     require_market(market)
-    book = book_of(market)
+    lots = second_price_lots(market)
     return build_second_price_pacing(
-        book, *multiplier_bounds(book), Objective.named(objective), complete=True
+        lots, *multiplier_bounds(lots.book), Objective.named(objective), complete=True
     )
 
 
+def second_price_lots(market: Market) -> Lots:
+    if len(market.slots) > 1:
+        raise NotOfferedError("second-price pacing is not offered with several slots")
+    return Lots.of(market)
+
+
 def build_second_price_pacing(
-    book: Book, low: Floats, high: Floats, objective: Objective, complete: bool = False
+    lots: Lots, low: Floats, high: Floats, objective: Objective, complete: bool = False
 ) -> ConcreteModel:
     import pyomo.environ as pyo
 
     model = pyo.ConcreteModel("second-price pacing")
-    buyers, with_welfare = range(book.n_buyers), complete or not objective.revenue
+    book, n = lots.book, lots.market.n_buyers
+    buyers, with_welfare = range(n), complete or not objective.revenue
     least, most = low[book.bidders] * book.amounts, high[book.bidders] * book.amounts
     rival = best_rival(book, low)
     floor = book.highest(np.minimum(least, rival))  # the lowest possible price
@@ -90,7 +100,7 @@ def build_second_price_pacing(
         payments, surpluses = [], []
         for k in group.tolist():
             i, small, large = int(book.bidders[k]), float(least[k]) / unit, float(most[k]) / unit
-            offer = large * model.scaled[i]
+            offer = large if i == lots.seller else large * model.scaled[i]
             add(top >= offer)
             add(price <= offer + max(0.0, dearest - small) * (1 - model.sets_price[k]))
             add(price >= offer - (max(0.0, large - cheapest) * model.wins[k] if k in model.wins else 0))
@@ -107,13 +117,16 @@ def build_second_price_pacing(
                     surpluses.append(surplus := model.money.add())
                     add(surplus <= (1 - cheapest) * model.wins[k])
                     value[i] += unit * surplus
+        if book.bidders[last := int(group[-1])] == lots.seller and last in model.leads:
+            for i in book.bidders[group[:-1]].tolist():  # if some is unsold, nobody on it has money left
+                add(model.paced[i] >= model.leads[last])
         add(sum(payments) == price)
         add(sum(model.wins[k] for k in winners) == 1)
         add(sum(model.sets_price[k] for k in group.tolist()) == 1)
         add(sum(surpluses) == top - price if with_welfare else top >= price)
 
     totals, welfare = book.by_buyer(book.amounts).tolist(), []
-    for i, budget in enumerate(book.budgets.tolist()):
+    for i, budget in enumerate(book.budgets[:n].tolist()):
         add(model.alpha[i] >= 1 - (1 - float(low[i])) * model.paced[i])
         if budget < totals[i]:
             used = model.money.add()
@@ -130,10 +143,10 @@ def build_second_price_pacing(
             value[i] = budget * filled
         welfare.append(value[i])
     model.spend = pyo.Expression(buyers, initialize={i: spend[i] for i in buyers})
-    model.revenue = pyo.Expression(expr=sum(spend))
+    model.revenue = pyo.Expression(expr=sum(spend[:n]))
     if with_welfare:
         model.liquid_welfare = pyo.Expression(expr=sum(welfare))
-    model.unit = pacing_value_range(book, low, high, objective.revenue)[1] / book.n_buyers or 1.0
+    model.unit = pacing_value_range(lots, low, high, objective.revenue)[1] / book.n_buyers or 1.0
     model.objective = pyo.Objective(
         expr=(model.revenue if objective.revenue else model.liquid_welfare) / model.unit,
         sense=pyo.maximize if objective.maximize else pyo.minimize,
@@ -144,6 +157,7 @@ def build_second_price_pacing(
 def start_from(model: ConcreteModel, book: Book, multipliers: Floats, shares: Floats) -> None:
     """Sets the binaries to those of a known equilibrium."""
     paced = multipliers[book.bidders] * book.amounts
+    spend = pacing_spend(book, Pacing(multipliers, shares), SECOND_PRICE)
     order = np.lexsort((-paced, -shares, book.goods))
     rank = np.empty(book.n_bids, int)
     rank[order] = np.arange(book.n_bids) - book.starts[book.goods]
@@ -151,18 +165,20 @@ def start_from(model: ConcreteModel, book: Book, multipliers: Floats, shares: Fl
         (model.leads, shares > 0),
         (model.wins, rank == 0),
         (model.sets_price, rank == 1),
-        (model.paced, multipliers < 1),
+        (model.paced, (multipliers < 1) | (spend >= book.budgets * (1 - 1e-12))),
         (model.full, book.by_buyer(shares * book.amounts) >= book.budgets * (1 - 1e-12)),
     ):
         for index, variable in variables.items():
-            variable.set_value(int(values[index]), skip_validation=True)
+            variable.set_value(int(values[index] and variable.ub != 0), skip_validation=True)
 
 
 def read_solution(model: ConcreteModel, book: Book) -> tuple[Floats, Mask, Mask, Floats]:
     """The multipliers, the bids that lead, the buyers whose budgets bind, and each bid's payment."""
     leading = np.zeros(book.n_bids, bool)
     leading[[k for k, variable in model.leads.items() if (variable.value or 0) > 0.5]] = True
-    multipliers = np.array([min(1.0, model.alpha[i](exception=False) or math.inf) for i in model.alpha])
+    multipliers, binding, n = np.ones(book.n_buyers), np.zeros(book.n_buyers, bool), len(model.alpha)
+    multipliers[:n] = [min(1.0, model.alpha[i](exception=False) or math.inf) for i in model.alpha]
+    binding[:n] = [(x.value or 0) > 0.5 for x in model.paced.values()]
     paid = np.zeros(book.n_bids)
     paid[list(model.payment)] = [payment() for payment in model.payment.values()]
-    return multipliers, leading, np.array([(x.value or 0) > 0.5 for x in model.paced.values()]), paid
+    return multipliers, leading, binding, paid

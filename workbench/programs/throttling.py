@@ -7,7 +7,7 @@ Global solvers close far larger markets in this form than with the products writ
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,7 @@ from workbench.auctions import generic
 from workbench.auctions.rule import SECOND_PRICE
 from workbench.choices import ObjectiveName
 from workbench.market.arguments import require_market
-from workbench.market.book import Book
+from workbench.market.book import Book, Good
 from workbench.market.market import Market, book_of
 from workbench.numerics.arrays import Floats
 from workbench.programs.objectives import Objective
@@ -83,26 +83,37 @@ def _named(
     model: ConcreteModel, walk: Callable[..., list[Any]], theta: list[Any], *corners: list[float]
 ) -> list[_Term]:
     """A walk with a variable for each step. At the two corners it gives their lower and upper bounds."""
-    low, high = map(walk, corners)
-    steps = walk(theta, named=lambda k, x: _name(model, _Term(x, min(low[k], high[k]), high[k])).expression)
-    return list(map(_Term, steps, map(min, low, high), high))
+
+    def traced(corner: list[float]) -> tuple[list[float], Iterator[float]]:
+        steps: list[float] = []
+        return walk(corner, named=lambda x: steps.append(x) or x), iter(steps)  # type: ignore[func-returns-value]
+
+    (low, lows), (high, highs) = map(traced, corners)
+
+    def name(step: Any) -> Any:
+        least, most = next(lows), next(highs)
+        return _name(model, _Term(step, min(least, most), most)).expression
+
+    return list(map(_Term, walk(theta, named=name), map(min, low, high), high))
 
 
 def _walk(model: ConcreteModel, book: Book, theta: list[_Term]) -> tuple[list[_Term], list[_Term]]:
     """Each buyer's cost and value won at θ = 1, in money."""
     cost, value = [_constant(0.0)] * book.n_buyers, [_constant(0.0)] * book.n_buyers
     free, low, high = [t.expression for t in theta], [t.low for t in theta], [t.high for t in theta]
-    for good in range(book.n_goods):
+    rates = book.slots.rates.tolist()
+    for good in np.flatnonzero(book.depths).tolist():
         span = slice(book.starts[good], book.starts[good + 1])
         bids = list(zip(book.bidders[span].tolist(), book.amounts[span].tolist(), strict=True))
         sure = [rank for rank, (buyer, _) in enumerate(bids) if theta[buyer].low == 1]
-        if len(sure) > 1:  # nothing below the second certain bid matters
-            bids = bids[: sure[1] + 1]
-        scaled = [(buyer, amount / bids[0][1]) for buyer, amount in bids]  # as fractions of the top bid
+        if len(sure) > len(rates):  # nothing matters below a certain bid that gets no slot
+            bids = bids[: sure[len(rates)] + 1]
+        top, reserve = bids[0][1], float(book.reserves[good]) if book.has_reserves else 0.0
+        scaled = Good([(buyer, amount / top) for buyer, amount in bids], reserve / top, rates)
         prices = _named(model, partial(generic.prices, scaled, rule=SECOND_PRICE), free, low, high)
-        reaches = _named(model, partial(generic.reaches, bids), free, high, low)
+        reaches = _named(model, partial(generic.reaches, scaled), free, high, low)
         for (buyer, amount), g, r in zip(bids, reaches, prices, strict=True):
-            cost[buyer] += _constant(bids[0][1]) * g * r
+            cost[buyer] += _constant(top) * g * r
             value[buyer] += _constant(amount) * g
     return cost, value
 

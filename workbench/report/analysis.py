@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -13,7 +14,7 @@ from workbench.display.table import Columns, Table, from_rows, number
 from workbench.equilibria.results import ILL_CONDITIONED, Equilibrium, OptimalWelfare, evidence
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
-from workbench.errors import UndecidedError
+from workbench.errors import NotOfferedError, UndecidedError
 from workbench.market.arguments import require_market
 from workbench.market.market import Market, size_in_words
 from workbench.report.idle import Thinned
@@ -70,12 +71,15 @@ class Analysis(Displayed):
 
     @property
     def finished(self) -> bool:
-        """Whether all was reached, apart from second-price pacing, which large markets often do not allow."""
+        """Whether all was reached, apart from second-price pacing, which large markets and slots rule out."""
         return not self.unfinished.keys() - {"second_price_pacing"}
 
     @property
     def price_of_anarchy(self) -> dict[str, float | None]:
-        """For throttling. In second price it is a lower bound if the worst welfare is only `bounded`."""
+        """For throttling. In second price it is a lower bound if the worst welfare is only `bounded`.
+
+        It is infinite if no bid meets its reserve.
+        """
         return {
             "first_price": self._loss(vars(self)["first_price_throttling"]),
             "second_price": self._loss(vars(self)["second_price_min_welfare"]),
@@ -84,7 +88,9 @@ class Analysis(Displayed):
     def _loss(self, equilibrium: Equilibrium | None) -> float | None:
         if equilibrium is None or (best := vars(self)["optimal_welfare"]) is None:
             return None
-        return max(1.0, best.value / equilibrium.liquid_welfare) if self.market.n_bids else 1.0
+        if not equilibrium.liquid_welfare:  # no bid meets its reserve, if there are any
+            return math.inf if self.market.n_bids else 1.0
+        return max(1.0, best.value / equilibrium.liquid_welfare)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench analyze --json` prints."""
@@ -92,7 +98,9 @@ class Analysis(Displayed):
         return {
             "optimal_welfare": best and best.value,
             "optimal_welfare_bound": best and best.bound,
-            "price_of_anarchy": self.price_of_anarchy,
+            "price_of_anarchy": {
+                key: "inf" if x == math.inf else x for key, x in self.price_of_anarchy.items()
+            },
             **{name: (row := getattr(self, name)) and row.to_dict() for name in ROWS},
             "unfinished": dict(self.unfinished),
         }
@@ -101,19 +109,30 @@ class Analysis(Displayed):
         rows, rough = [], False
         for name, label in ROWS.items():
             if (row := getattr(self, name)) is None:
-                rows.append([label, "–", "–", "–", "–", "not reached"])
+                why = "not offered" if "not offered" in self.unfinished[name] else "not reached"
+                rows.append([label, *"–" * 6, why])
                 continue
             loss, rough = self._loss(row), rough or row.approximate
             held = f"{(row.parameters < 1).sum()}"
             ratio = "–" if loss is None else f"{loss:.4f}"
-            rows.append([label, number(row.revenue), number(row.liquid_welfare), ratio, held, evidence(row)])
+            rows.append(
+                [
+                    label,
+                    number(row.revenue),
+                    number(row.liquid_welfare),
+                    *_totals(row),
+                    ratio,
+                    held,
+                    evidence(row),
+                ]
+            )
         best = self.optimal_welfare
         gap = (
             "not reached"
             if best is None
             else f"floats, dual gap {(best.bound - best.value) / (best.bound or 1):.0e}"
         )
-        rows.append(["optimal allocation", "", number(best.value if best else None), "", "", gap])
+        rows.append(["optimal allocation", "", number(best.value if best else None), *[""] * 4, gap])
         anarchy, worst = self.price_of_anarchy, self.second_price_min_welfare
         at_least = "at least " if worst and worst.optimality == "bounded" else ""
         at_least = "perhaps " if at_least and worst and worst.approximate else at_least
@@ -124,8 +143,17 @@ class Analysis(Displayed):
             *[ILL_CONDITIONED] * rough,
             *(f"{ROWS.get(name, 'optimal welfare')}: {reason}." for name, reason in self.unfinished.items()),
         ]
-        headings = ["equilibrium", "revenue", "liquid welfare", "loss", "held", "evidence"]
-        return Table(size_in_words(self.market), headings, "lrrrrl", rows, notes)
+        headings = [
+            "equilibrium",
+            "revenue",
+            "liquid welfare",
+            "social welfare",
+            "unsold",
+            "loss",
+            "held",
+            "evidence",
+        ]
+        return Table(size_in_words(self.market), headings, "lrrrrrrl", rows, notes)
 
     def _columns(self) -> Columns:
         def row(name: str, found: Equilibrium) -> Columns:
@@ -134,9 +162,16 @@ class Analysis(Displayed):
                 for key in ("revenue", "liquid_welfare", "residual", "bound", "optimality", "approximate")
             }
             best = self.optimal_welfare.value if self.optimal_welfare else None
-            return {"equilibrium": name, **values, "optimal_welfare": best, "loss": self._loss(found)}
+            return {"equilibrium": name, **values, "optimal_welfare": best, "loss": self._loss(found)} | {
+                "social_welfare": found.social_welfare,
+                "unsold": found.unsold,
+            }
 
         return from_rows(row(name, found) for name in ROWS if (found := getattr(self, name)))
+
+
+def _totals(row: Equilibrium) -> list[str]:
+    return [number(row.social_welfare), f"{row.unsold:.1%}"]
 
 
 def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
@@ -147,7 +182,7 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
         time_limit: seconds for the whole analysis. Without one, the second-price searches share 60.
 
     Returns:
-        A result for each row. One that is not reached in time is None.
+        A result for each row. One that is not reached in time, or not offered, is None.
 
     Raises:
         InputError: an argument is not valid.
@@ -171,7 +206,7 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
                     parts[name] = task(thinned.active if thinned else market, *arguments)
             if parts[name] is None:
                 unfinished[name] = clock.reason
-        except UndecidedError as error:
+        except (UndecidedError, NotOfferedError) as error:
             unfinished[name] = str(error)
 
     patient = clock.with_grace(3.0)

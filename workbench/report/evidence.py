@@ -13,6 +13,7 @@ from workbench.certificates.standalone import FILE_NAME, write_checker
 from workbench.choices import Ratio
 from workbench.clock import Clock, progress
 from workbench.errors import UndecidedError
+from workbench.market.market import book_of
 from workbench.report.analysis import ROWS, Analysis
 
 _CLAIMS: dict[Ratio, tuple[str, str]] = {
@@ -32,7 +33,7 @@ def write_certificates(
         name: partial(dossier.about, r) for name, r in results.items()
     }
     for claim, needs in _CLAIMS.items():
-        if analysis.market.n_bids and all(name in results for name in needs):
+        if book_of(analysis.market).n_bids and all(name in results for name in needs):
             builders[claim.replace("-", "_")] = partial(dossier.claim, claim)
     written, undecided = {}, {}
     write_checker(folder / FILE_NAME)

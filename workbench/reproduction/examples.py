@@ -9,7 +9,6 @@ import sympy
 from sympy import Rational, sqrt
 
 from workbench.auctions import generic
-from workbench.auctions.generic import Good
 from workbench.auctions.rule import FIRST_PRICE
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.certifying import certify, certify_candidate, certify_claim
@@ -18,6 +17,7 @@ from workbench.equilibria.throttling.enumeration.listing import enumerate_equili
 from workbench.equilibria.throttling.outcome import evaluate
 from workbench.instances.catalog import example
 from workbench.instances.families import generate
+from workbench.market.book import Good
 from workbench.reproduction.registry import CERTIFIED, EXACT, LIMIT, SYMBOLIC, Finding, checked, claim, solved
 
 
@@ -26,9 +26,10 @@ def _ratio(family: str, goal: ClaimName, **settings: Any) -> tuple[Fraction, Cer
     return Fraction(certificate.bounds[goal.replace("-", "_")][0] or 0), certificate
 
 
-def _spend(goods: list[Good], theta: list[Any]) -> list[Any]:
+def _spend(goods: list[Any], theta: list[Any]) -> list[Any]:
     return [
-        sympy.simplify(t * c) for t, c in zip(theta, generic.costs(goods, theta, FIRST_PRICE), strict=True)
+        sympy.simplify(t * c)
+        for t, c in zip(theta, generic.costs(map(Good, goods), theta, FIRST_PRICE), strict=True)
     ]
 
 

@@ -18,7 +18,7 @@ from workbench.equilibria.throttling.outcome import evaluate
 from workbench.equilibria.throttling.squeeze import squeeze
 from workbench.equilibria.welfare import optimal_welfare
 from workbench.instances.families import generate
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of, ranked_goods
 from workbench.reproduction.registry import EXACT, LIMIT, SAMPLED, Finding, checked, claim, markets, solved
 
 _SLACK = 1e-9
@@ -47,8 +47,8 @@ def payment_formulas() -> Finding:
         (theta,), spend = _points(market, 1), [Fraction(0)] * market.n_buyers
         for present in product((False, True), repeat=market.n_buyers):
             chance = math.prod(t if here else 1 - t for t, here in zip(theta, present, strict=True))
-            for good in ranked_bids(market):
-                bids = [(i, bid) for i, bid in good if present[i]]
+            for good in ranked_goods(market):
+                bids = [(i, bid) for i, bid in good.bids if present[i]]
                 if len(bids) > (auction == "second"):
                     spend[bids[0][0]] += chance * bids[auction == "second"][1]
         agree.append(list(evaluate(market, theta, auction).spend) == spend)

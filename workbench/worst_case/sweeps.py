@@ -24,14 +24,16 @@ from workbench.equilibria.solving import solve
 from workbench.equilibria.welfare import optimal_welfare
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, write_text
-from workbench.files.document import to_document
+from workbench.files.document import to_document, version_of
 from workbench.files.reading import read_market
 from workbench.files.safe_csv import write_rows
 from workbench.instances.families import FAMILIES, family_settings, generate, positive_number
 from workbench.market.arguments import choose
 from workbench.market.inputs import as_written
 from workbench.market.market import Market
-from workbench.worst_case.search.folder import STATE, VERSION, locked, read_state
+from workbench.market.numbers import read_number
+from workbench.market.slots import read_slots
+from workbench.worst_case.search.folder import STATE, locked, read_state
 from workbench.worst_case.workers import open_workers
 
 MAX_CELLS = 1_000_000
@@ -45,7 +47,10 @@ _MEASURES = (
     "optimality",
     "seconds",
     "error",
+    "social_welfare",
+    "unsold",
 )
+_CHANGES = ("budget_factor", "reserve", "slots")
 Row = dict[str, Any]
 
 
@@ -97,6 +102,12 @@ class _Cell:
     time_limit: float | None
 
     @property
+    def version(self) -> int:
+        if self.settings.keys() & {"reserve", "slots"}:
+            return 2
+        return version_of(self.source) if isinstance(self.source, Market) else 1
+
+    @property
     def key(self) -> str:
         return hashlib.sha256(
             json.dumps([self.identity, self.settings], sort_keys=True).encode()
@@ -116,8 +127,9 @@ def sweep(
 
     Args:
         markets: family names, market files or Markets: one, a list, or a mapping from labels.
-        grid: values for `auction`, `method`, `objective`, `budget_factor` (which multiplies every budget)
-            and the settings of the families, as in `{"buyers": [5, 10], "seed": range(3)}`.
+        grid: values for `auction`, `method`, `objective`, `budget_factor` (which multiplies every budget),
+            `reserve`, `slots` (each a list of click rates) and the settings of the families, as in
+            `{"buyers": [5, 10], "seed": range(3)}`.
         out: the folder for `results.csv`. A second run computes only the cells that are not done.
         time_limit: seconds for each cell.
         workers, scheduler: where to run, as in `search_worst_case`.
@@ -134,13 +146,13 @@ def sweep(
     """
     Clock(time_limit)
     cells, clock = (
-        _cells(markets, {name: _values(v) for name, v in (grid or {}).items()}, time_limit),
+        _cells(markets, {name: _values(name, v) for name, v in (grid or {}).items()}, time_limit),
         Clock(),
     )
     with open_workers(workers, scheduler) as pool:
         folder = Path(tempfile.mkdtemp(prefix="workbench-sweep-") if out is None else out)
         with locked(folder):
-            results = _open(folder)
+            results = _open(folder, max(cell.version for cell in cells))
             todo = list(
                 {
                     cell.key: cell for cell in cells if results.get(cell.key, {}).get("status") != "done"
@@ -162,8 +174,12 @@ def sweep(
     return SweepResult(rows, folder / "results.csv")
 
 
-def _values(values: Any) -> list[Any]:
+def _values(name: str, values: Any) -> list[Any]:
     listed = as_written(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if name == "slots":
+        return [":".join(map(str, read_slots(rates).to_json())) for rates in listed]
+    for reserve in listed if name == "reserve" else ():
+        Market([[1]], 1, reserves=read_number("reserve", reserve))  # refuses a bad one before any work
     widened = (float(str(x)) if isinstance(x, np.floating) else x for x in listed)  # a float32 0.1 stays 0.1
     plain = [value.item() if hasattr(value, "item") else value for value in widened]
     return [
@@ -190,7 +206,7 @@ def _cells(markets: Any, grid: dict[str, list[Any]], time_limit: float | None) -
         names = [
             name
             for name in grid
-            if name in (*_CHOICES, "budget_factor", *(family_settings(source) if is_family else ()))
+            if name in (*_CHOICES, *_CHANGES, *(family_settings(source) if is_family else ()))
         ]
         used.update(names)
         source = source if is_family or isinstance(source, Market) else read_market(source)
@@ -206,13 +222,15 @@ def _cells(markets: Any, grid: dict[str, list[Any]], time_limit: float | None) -
     return cells
 
 
-def _open(folder: Path) -> dict[str, Row]:
+def _open(folder: Path, version: int) -> dict[str, Row]:
     if (marker := folder / "sweep.json").exists():
-        read_state(marker, "sweep")
+        stated = read_state(marker, "sweep")["version"]
     elif any((folder / name).exists() for name in ("results.csv", "cells", STATE)):
         raise InputError(f"{folder} holds other results, but no sweep; choose another folder")
     else:
-        write_text(marker, json.dumps({"format": "throttling-workbench-sweep", "version": VERSION}))
+        stated = 0
+    if stated < version:
+        write_text(marker, json.dumps({"format": "throttling-workbench-sweep", "version": version}))
     results = {}
     for path in (folder / "cells").glob("[0-9a-f]*.json"):
         try:
@@ -227,13 +245,17 @@ def _run_cell(cell: _Cell) -> Row:
     try:
         choices = {name: settings.pop(name) for name in _CHOICES if name in settings}
         factor = positive_number("budget_factor", settings.pop("budget_factor", 1))
+        reserve, slots = settings.pop("reserve", None), settings.pop("slots", None)
         market = cell.source if isinstance(cell.source, Market) else generate(cell.source, **settings)
         if factor != 1:
             market = market.with_budgets([budget * factor for budget in market.budgets])
+        market = market if reserve is None else market.with_reserves(reserve)
+        market = market if slots is None else market.with_slots(slots)
         with collecting_warnings() as failures:
             found = solve(market, **choices, time_limit=cell.time_limit)
         row = {"status": "done", "revenue": found.revenue, "liquid_welfare": found.liquid_welfare}
         row |= {"held": int((found.parameters < 1).sum()), "optimality": found.optimality}
+        row |= {"social_welfare": found.social_welfare, "unsold": found.unsold}
         if doubts := failures + ["only approximate: the point is ill-conditioned"] * found.approximate:
             row["error"] = "; ".join(doubts)
         row["optimal_welfare"] = optimal_welfare(

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from workbench.auctions.pacing import pacing_prices
-from workbench.auctions.rule import SECOND_PRICE
+from workbench.auctions.pacing import second_prices
 from workbench.clock import Clock, progress
 from workbench.market.book import Book
 from workbench.numerics.arc_length import follow, soft_minimum
@@ -96,8 +95,7 @@ def smoothed_equilibria(
             multipliers, screened_at = np.exp(point[:-1]), point
             paced = multipliers[whole.bidders] * whole.amounts
             kept = np.flatnonzero(
-                paced
-                >= np.exp(-_SPARE - 45 * tau) * pacing_prices(whole, multipliers, SECOND_PRICE)[whole.goods]
+                paced >= np.exp(-_SPARE - 45 * tau) * second_prices(whole, multipliers)[whole.goods]
             )
             book = whole.select(kept)
             logs = np.log(book.amounts)

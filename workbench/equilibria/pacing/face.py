@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from workbench.auctions.pacing import Pacing, pacing_prices, pacing_residual
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import Pacing, pacing_residual, second_prices
 from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock
-from workbench.market.market import Market, book_of, exact_amounts
 from workbench.numerics.arrays import Floats, Mask
 from workbench.numerics.decimals import simplest_near
 from workbench.numerics.exact_linear import Equation, solve_near
@@ -27,7 +27,7 @@ _ONE, _ZERO = Fraction(1), Fraction(0)
 
 
 def exact_on_face(
-    market: Market,
+    lots: Lots,
     rough: Floats,
     leading: Mask,
     binding: Mask,
@@ -40,11 +40,11 @@ def exact_on_face(
     No multiplier moves by more than the share `reach`. If each bid's payment is known to a solver's
     accuracy, that point is tried before any vertex.
     """
-    book, n = book_of(market), market.n_buyers
+    book, n = lots.book, lots.book.n_buyers
     rough = np.where(binding, rough, 1.0)
-    paced, prices = rough[book.bidders] * book.amounts, pacing_prices(book, rough, SECOND_PRICE)
+    paced, prices = rough[book.bidders] * book.amounts, second_prices(book, rough)
     near = np.flatnonzero(leading | (paced > (1 - 3 * reach) * prices[book.goods]))
-    amounts = dict(zip(near.tolist(), exact_amounts(market, near), strict=True))
+    amounts = dict(zip(near.tolist(), lots.exact_amounts(near), strict=True))
     bidders, sizes = book.bidders.tolist(), rough.tolist()
     # Variable i < n is a multiplier. The others are the payments of leading bids.
     equalities: list[Equation] = [({i: _ONE}, _ONE) for i in np.flatnonzero(~binding).tolist()]
@@ -70,7 +70,7 @@ def exact_on_face(
             slots[k], payments[bidders[k]][len(sizes)] = (len(sizes), setter), _ONE
             sizes.append(min(paced[setter], book.budgets[bidders[k]]))
         equalities.append(({slots[k][0]: _ONE for k in winners} | {bidders[setter]: -amounts[setter]}, _ZERO))
-    for i, budget in enumerate(market.budgets):
+    for i, budget in enumerate(lots.budgets):
         if isinstance(budget, Fraction):
             (equalities if binding[i] else limits).append((payments[i], budget))
     limits += [({i: _ONE}, _ONE) for i in np.flatnonzero(binding).tolist()] + [

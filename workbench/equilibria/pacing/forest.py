@@ -1,12 +1,14 @@
 """Pivots a rough first-price pacing solution to the exact one, in floats or in fractions.
 
-This is an active-set method on Shmyrev's program, whose variables are the payments. Those that are
-positive form a forest on buyers and goods, which fixes every multiplier and price. One more node, the
-bank, takes unspent money: a buyer joined to it has multiplier 1.
+This is an active-set method on the Eisenberg-Gale program, whose variables are the shares. The edges whose
+shares are free to move form a forest on buyers and lots, which fixes every multiplier and price. Any other
+edge is empty, or full: it holds a whole unit. One more node, the bank, takes unspent money and pays for the
+seller. So a buyer joined to it has multiplier 1, and a lot joined to it goes for its reserve.
 """
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,64 +16,76 @@ import numpy as np
 from workbench.clock import Clock
 from workbench.market.book import Book
 
-_NONE = -1  # no parent; also the edge to the bank, which is no bid
+_NONE = -1
 
 
 class Forest:
-    def __init__(self, book: Book, amounts: Any, budgets: Any) -> None:
-        """`amounts` and the finite `budgets` are arrays of floats, or of fractions."""
-        self._book, self._amounts = book, amounts
-        self._exact = amounts.dtype == object
-        self._tolerance: Any = 0 if self._exact else 1e-13
-        self._bids, self._budgets = amounts.tolist(), budgets.tolist()
-        self._n = book.n_buyers
-        self._bank = book.n_buyers + book.n_goods
-        nodes = range(self._bank + 1)
-        self._parent, self._edge = [_NONE for _ in nodes], [_NONE for _ in nodes]
-        self._flow: list[Any] = [0 for _ in nodes]  # money on the edge to the parent
-        self._level: list[Any] = [0 for _ in nodes]  # a buyer's multiplier or a good's price
-        self._children: list[set[int]] = [set() for _ in nodes]
+    """Edge k is bid k, from its buyer to its lot. Then each buyer has an edge to the bank, in money."""
 
-    def solve(self, payments: Any, unspent: Any, clock: Clock) -> tuple[Any, Any] | None:
-        """Multipliers and each bid's payment, from any that add up to the budgets. None if floats cycle."""
-        buyers, goods = self._book.bidders.tolist(), (self._book.goods + self._n).tolist()
-        start = [(unspent[i], i, self._bank, _NONE) for i in np.flatnonzero(unspent).tolist()]
-        start += [(payments[k], buyers[k], goods[k], k) for k in np.flatnonzero(payments).tolist()]
-        for flow, buyer, other, edge in sorted(start, reverse=True):
-            self._enter(buyer, other, edge, flow, grow=False)
-        changed = list(range(self._bank))
-        for _ in range(20 * self._bank + 100):
+    def __init__(self, book: Book, amounts: Any, budgets: Any, seller: int | None) -> None:
+        """`amounts` and the finite `budgets` are arrays of floats, or of fractions."""
+        n = self._n = book.n_buyers
+        bank = self._bank = n + book.n_goods
+        self._kind, self._seller = amounts.dtype, seller
+        self._tolerance: Any = 0 if amounts.dtype == object else 1e-13
+        self._tails = np.append(np.where(book.bidders == seller, bank, book.bidders), np.arange(n))
+        self._heads = np.append(book.goods + n, np.full(n, bank))
+        self._amounts = np.append(amounts, np.ones(n, amounts.dtype))
+        self._tail, self._head, self._bids = (
+            self._tails.tolist(),
+            self._heads.tolist(),
+            self._amounts.tolist(),
+        )
+        self._budgets = budgets.tolist()
+        self._supply = [0] * n + book.units.tolist() + [0]  # the units that no full edge holds
+        self._has_caps = [units > 1 for units in self._supply]  # with one unit, the lot's own limit is enough
+        self._full = np.zeros(len(self._tail), bool)
+        nodes = range(bank + 1)
+        self._held: list[Any] = [0 for _ in nodes]  # the sum of a buyer's full bids
+        self._parent, self._edge = [_NONE for _ in nodes], [_NONE for _ in nodes]
+        self._children: list[set[int]] = [set() for _ in nodes]
+        self._level: list[Any] = []  # a buyer's multiplier or a lot's price
+        self._flow: list[Any] = []
+
+    def solve(self, shares: Any, unspent: Any, prices: Any, clock: Clock) -> tuple[Any, Any] | None:
+        """Multipliers and shares, from a start that leaves each buyer something. None if floats fail."""
+        flows = np.append(shares, unspent)
+        self._flow, self._level = flows.tolist(), [1] * self._n + prices.tolist() + [1]
+        for edge in sorted(np.flatnonzero(flows).tolist(), key=lambda k: -self._flow[k] * self._price(k)):
+            lot = self._head[edge]
+            if self._flow[edge] == 1 and self._supply[lot] > 1:  # its last unit keeps the lot in a tree
+                self._fill(edge, 1)
+            else:
+                self._enter(edge, -1)
+        changed = [node for node in range(self._bank) if node != self._seller]
+        for _ in range(20 * (self._bank + sum(self._supply) + int(self._full.sum())) + 100):
             clock.check("pivoting to the pacing equilibrium")
-            self._settle({self._top(node) for node in changed})
+            if not self._settle({self._top(node) for node in changed} - {self._bank}):
+                return None
             entering = []
             busy: set[int] = set()
-            for buyer, edge in self._violations():
-                other = self._bank if edge == _NONE else goods[edge]
-                trees = {self._top(buyer), self._top(other)} - {self._bank}
+            for edge in self._violations():
+                trees = {self._top(self._tail[edge]), self._top(self._head[edge])} - {self._bank}
                 if not trees & busy:  # a tree takes one pivot at a time
                     busy |= trees
-                    entering.append((buyer, other, edge))
+                    entering.append(edge)
             if not entering:
-                return np.array(self._level[: self._n], dtype=self._amounts.dtype), self._payments()
-            changed = [node for pivot in entering for node in self._enter(*pivot, 0, grow=True)]
+                return np.array(self._level[: self._n], self._kind), np.array(
+                    self._flow[: len(shares)], self._kind
+                )
+            changed = [node for edge in entering for node in self._enter(edge, -1 if self._full[edge] else 1)]
         return None
 
-    def _payments(self) -> Any:
-        payments = np.zeros(len(self._bids), dtype=self._amounts.dtype)
-        for edge, flow in zip(self._edge, self._flow, strict=True):
-            if edge != _NONE:
-                payments[edge] = flow
-        return payments
+    def _price(self, edge: int) -> Any:
+        return self._level[self._head[edge]]
 
-    def _violations(self) -> list[tuple[int, int]]:
-        """Buyers and edges that would pay more than the going rate, worst first."""
-        level = np.array(self._level, dtype=self._amounts.dtype)
-        offers = np.concatenate([level[self._book.bidders] * self._amounts, level[: self._n]])
-        rates = np.concatenate([level[self._n + self._book.goods], np.ones(self._n, dtype=level.dtype)])
+    def _violations(self) -> list[int]:
+        """The edges that offer more than the going rate, and the full ones that offer less, worst first."""
+        level = np.array(self._level, self._kind)
+        offers, rates = level[self._tails] * self._amounts, level[self._heads]
+        offers, rates = np.where(self._full, rates, offers), np.where(self._full, offers, rates)
         over = np.flatnonzero(offers > rates * (1 + self._tolerance))
-        over = over[np.argsort(rates[over] / offers[over], kind="stable")].tolist()
-        count = len(self._bids)
-        return [(int(self._book.bidders[k]), k) if k < count else (k - count, _NONE) for k in over]
+        return over[np.argsort(rates[over] / offers[over], kind="stable")].tolist()
 
     def _path(self, node: int) -> list[int]:
         path = [node]
@@ -84,82 +98,128 @@ class Forest:
             node = self._parent[node]
         return node
 
-    def _cut(self, node: int) -> None:
+    def _fill(self, edge: int, change: int) -> None:
+        """Makes an edge full (1), or no longer so (-1)."""
+        self._full[edge] = change > 0
+        self._supply[self._head[edge]] -= change
+        self._held[self._tail[edge]] += change * self._bids[edge]
+
+    def _fix(self, edge: int, is_full: bool) -> None:
+        self._flow[edge] = int(is_full)
+        if is_full:
+            self._fill(edge, 1)
+
+    def _cut(self, node: int, is_full: bool) -> None:
+        self._fix(self._edge[node], is_full)
         self._children[self._parent[node]].discard(node)
         self._parent[node] = self._edge[node] = _NONE
 
-    def _link(self, node: int, parent: int, edge: int, flow: Any) -> None:
+    def _link(self, node: int, parent: int, edge: int) -> None:
         """Hangs the tree of `node` from `parent`, turning the path to its old top around."""
         while node != _NONE:
-            above = self._parent[node], self._edge[node], self._flow[node]
+            above = self._parent[node], self._edge[node]
             if above[0] != _NONE:
                 self._children[above[0]].discard(node)
-            self._parent[node], self._edge[node], self._flow[node] = parent, edge, flow
+            self._parent[node], self._edge[node] = parent, edge
             self._children[parent].add(node)
-            parent, (node, edge, flow) = node, above
+            parent, (node, edge) = node, above
 
-    def _enter(self, buyer: int, other: int, edge: int, flow: Any, grow: bool) -> list[int]:
-        """Adds an edge. If it closes a cycle, moves money around that until an edge is empty."""
-        near, far = self._path(buyer), self._path(other)
-        changed = [buyer]
+    def _room(self, edge: int, sign: int) -> Any:
+        """The money that an edge can lose, or gain."""
+        if sign < 0:
+            return self._flow[edge] * self._price(edge)
+        return (1 - self._flow[edge]) * self._price(edge) if self._has_caps[self._head[edge]] else math.inf
+
+    def _enter(self, edge: int, sign: int) -> list[int]:
+        """Adds an edge, and returns the nodes whose trees changed.
+
+        If it closes a cycle, money moves around that, onto the edge or off it, until one is empty or full.
+        """
+        tail, head = self._tail[edge], self._head[edge]
+        if self._full[edge]:
+            self._fill(edge, -1)
+        near, far = self._path(tail), self._path(head)
+        changed = [tail, head]
         if near[-1] == far[-1]:
             while near and far and near[-1] == far[-1]:
                 near.pop()
                 far.pop()
-            giving, taking = near[0::2] + far[0::2], near[1::2] + far[1::2]
-            if not grow:
-                giving, taking = taking, giving
-            leaving = min(giving, key=self._flow.__getitem__)
-            moved = self._flow[leaving] if grow else min(flow, self._flow[leaving])
-            for node in giving:
-                self._flow[node] -= moved
-            for node in taking:
-                self._flow[node] += moved
-            flow = flow + moved if grow else flow - moved
-            if not grow and flow == 0:
+            # Money runs up from a buyer to her parent, and down to a lot from its parent.
+            cycle = [(edge, sign, _NONE)]
+            for path, up in ((near, -sign), (far, sign)):
+                cycle += [(self._edge[node], up if node < self._n else -up, node) for node in path]
+            blocking, way, leaving = min(cycle, key=lambda step: self._room(step[0], step[1]))
+            moved = self._room(blocking, way)
+            for other, direction, _ in cycle:
+                self._flow[other] = self._clipped(
+                    other, self._flow[other] + direction * moved / self._price(other)
+                )
+            if leaving == _NONE:
+                self._fix(edge, way > 0)
                 return changed
-            changed += [node for node in (leaving, self._parent[leaving]) if node != self._bank]
-            self._cut(leaving)
-            turn_buyer = leaving in near
+            changed += [leaving, self._parent[leaving]]
+            self._cut(leaving, way > 0)
+            turn_tail = leaving in near
         else:
-            turn_buyer = far[-1] == self._bank or (near[-1] != self._bank and len(near) <= len(far))
-        self._link(*((buyer, other) if turn_buyer else (other, buyer)), edge, flow)
+            turn_tail = far[-1] == self._bank or (near[-1] != self._bank and len(near) <= len(far))
+        node, parent = (tail, head) if turn_tail else (head, tail)
+        self._link(node, parent, edge)
         return changed
 
-    def _settle(self, tops: set[int]) -> None:
-        """Moves each tree's payments toward those that its own prices ask for, cutting edges that empty."""
+    def _clipped(self, edge: int, flow: Any) -> Any:
+        return 0 if flow < 0 else 1 if flow > 1 and self._has_caps[self._head[edge]] else flow
+
+    def _settle(self, tops: set[int]) -> bool:
+        """Moves each tree's shares toward what its prices ask for, and cuts edges that hit a bound."""
         pending, flow = sorted(tops), self._flow
         while pending:
             top = pending.pop()
-            targets = self._targets(top)
-            step, leaving = 1, _NONE
-            for node, target in targets.items():
-                size = self._budgets[node] if node < self._n else self._level[node]
-                if target < -self._tolerance * size and flow[node] <= step * (flow[node] - target):
-                    step, leaving = flow[node] / (flow[node] - target), node
-            for node, target in targets.items():
-                flow[node] = max(0, target if step == 1 else flow[node] + step * (target - flow[node]))
+            if (targets := self._targets(top)) is None:
+                return False
+            step, leaving, is_full = 1, _NONE, False
+            for node, (edge, target) in targets.items():
+                if (bound := self._clipped(edge, target)) != target:
+                    size = self._budgets[node] if node < self._n else self._level[node]
+                    is_past = abs(target - bound) * self._price(edge) > self._tolerance * size
+                    if is_past and (reached := (bound - flow[edge]) / (target - flow[edge])) <= step:
+                        step, leaving, is_full = reached, node, bound == 1
+            for edge, target in targets.values():
+                flow[edge] = self._clipped(
+                    edge, target if step == 1 else flow[edge] + step * (target - flow[edge])
+                )
             if leaving != _NONE:
-                self._cut(leaving)
+                self._cut(leaving, is_full)
                 pending += {top, leaving}
+        return True
 
-    def _targets(self, top: int) -> dict[int, Any]:
-        """Sets a tree's levels, and returns the payment on each edge that clears it."""
-        n, level, parent = self._n, self._level, self._parent
-        order, level[top] = [top], 1
+    def _targets(self, top: int) -> dict[int, tuple[int, Any]] | None:
+        """Sets a tree's levels. For each node, the edge to its parent and the flow there that clears it."""
+        n, level, parent, edges = self._n, self._level, self._parent, self._edge
+        order, level[top] = [top], 1 if parent[top] == _NONE else self._bids[edges[top]]
         for node in order:
             for child in self._children[node]:
-                bid = self._bids[self._edge[child]]
+                bid = self._bids[edges[child]]
                 level[child] = level[node] * bid if node < n else level[node] / bid
                 order.append(child)
         if parent[top] == _NONE:
             money = sum(self._budgets[node] for node in order if node < n)
-            scale = money and money / sum(level[node] for node in order if node >= n)
+            worth = sum(
+                level[node] * (self._held[node] if node < n else self._supply[node]) for node in order
+            )
+            if not (money > 0 and worth > 0):
+                return None
             for node in order:
-                level[node] *= scale
-        targets = {node: self._budgets[node] if node < n else level[node] for node in order}
+                level[node] *= money / worth
+        due = {
+            node: self._budgets[node] - level[node] * self._held[node]
+            if node < n
+            else level[node] * self._supply[node]
+            for node in order
+        }
         for node in reversed(order[1:]):
-            targets[parent[node]] -= targets[node]
-        if parent[top] == _NONE:
-            del targets[top]
-        return targets
+            due[parent[node]] -= due[node]
+        return {
+            node: (edges[node], due[node] / self._price(edges[node]))
+            for node in order
+            if edges[node] != _NONE
+        }

@@ -23,10 +23,9 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq
 
-from workbench.auctions.pacing import Pacing, pacing_prices
-from workbench.auctions.rule import SECOND_PRICE
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import Pacing, second_prices
 from workbench.clock import Clock
-from workbench.market.market import Market, book_of, exact_amounts
 from workbench.numerics.algebraic import fraction_of
 from workbench.numerics.arrays import Floats, Mask
 from workbench.numerics.polynomials import to_fmpq
@@ -36,33 +35,33 @@ _CONSTANT, _ARTIFICIAL = -1, -2
 _ONE, _ZERO = fmpq(1), fmpq(0)
 
 
-def pivoted_equilibrium(market: Market, clock: Clock, seed: int, rough: Floats | None = None) -> Pacing:
+def pivoted_equilibrium(lots: Lots, clock: Clock, seed: int, rough: Floats | None = None) -> Pacing:
     """The seed decides the order in which buyers begin to bid, and so which equilibrium is reached.
 
     With `rough` multipliers, bids that are far behind stay out until they would raise a price.
     """
-    book, kept = book_of(market), np.ones(market.n_bids, bool)
+    book, kept = lots.book, np.ones(lots.book.n_bids, bool)
     delays = np.random.default_rng(seed).integers(1000, 2000, book.n_buyers).tolist()
 
     def within(multipliers: Floats, share: float) -> Mask:
-        prices = pacing_prices(book, multipliers, SECOND_PRICE)
+        prices = second_prices(book, multipliers)
         return multipliers[book.bidders] * book.amounts >= share * prices[book.goods]
 
     if rough is not None:
         kept = within(rough, 0.99)
     while True:
-        found = _among(market, kept, delays, clock)
+        found = _among(lots, kept, delays, clock)
         if not (missing := within(found.rounded().multipliers, 1 - 1e-12) & ~kept).any():
             return found
         kept |= missing
 
 
-def _among(market: Market, kept: Mask, delays: list[int], clock: Clock) -> Pacing:
-    book, amounts = book_of(market), list(map(to_fmpq, exact_amounts(market)))
-    contested = book.depths[book.goods] > 1
+def _among(lots: Lots, kept: Mask, delays: list[int], clock: Clock) -> Pacing:
+    book, amounts = lots.book, list(map(to_fmpq, lots.exact_amounts()))
+    budgets, contested = lots.budgets, book.depths[book.goods] > 1
     # Variable k goes with row k. The first ones are the buyers' 1 − α.
     rows: list[Row] = [
-        {_CONSTANT: to_fmpq(budget) if isinstance(budget, Fraction) else _ONE} for budget in market.budgets
+        {_CONSTANT: to_fmpq(budget) if isinstance(budget, Fraction) else _ONE} for budget in budgets
     ]
 
     def new(row: Row) -> int:
@@ -79,7 +78,7 @@ def _among(market: Market, kept: Mask, delays: list[int], clock: Clock) -> Pacin
             paid, lead = new({top: _ONE} | less_paced), new({_CONSTANT: _ONE})
             counted = new({price: _ONE, lead: _ONE} | less_paced)
             rows[lead][counted] = rows[price][counted] = rows[top][paid] = -_ONE
-            if isinstance(market.budgets[buyer], Fraction):
+            if isinstance(budgets[buyer], Fraction):
                 rows[buyer][paid] = -_ONE
             payments[bid] = paid, price
     values = _lemke(rows, clock) if payments else {}

@@ -1,4 +1,4 @@
-"""Shrinks a market to the bids that can win, for the convex programs."""
+"""Shrinks a book of lots to the bids that can win, for the convex programs."""
 
 from __future__ import annotations
 
@@ -56,15 +56,19 @@ class Folded:
 def fold(book: Book, kept: Mask) -> Folded:
     positions = np.flatnonzero(kept)
     depths = np.diff(np.searchsorted(positions, book.starts))
-    alone = np.repeat(depths == 1, depths)
+    fought = depths > book.units
+    alone = np.repeat(~fought, depths)
     contested, private = positions[~alone], positions[alone]
     lumps = np.bincount(book.bidders[private], book.amounts[private], book.n_buyers)
     owners = np.flatnonzero(lumps)
     folded = Book(
-        np.concatenate([[0], depths[depths > 1], np.ones(len(owners), np.int64)]).cumsum(),
+        np.concatenate([[0], depths[fought], np.ones(len(owners), np.int64)]).cumsum(),
         np.concatenate([book.bidders[contested], owners]).astype(np.int32),
         np.concatenate([book.amounts[contested], lumps[owners]]),
         book.budgets,
+        supply=None
+        if book.supply is None
+        else np.append(book.supply[fought], np.ones(len(owners), np.int64)),
     )
     slot = len(contested) + np.cumsum(lumps > 0) - 1
     return Folded(folded, contested, private, slot[book.bidders[private]])

@@ -7,16 +7,16 @@ from itertools import count
 
 import numpy as np
 
+from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import Pacing, pacing_spend, shortfall
 from workbench.auctions.rule import SECOND_PRICE
 from workbench.choices import Optimality
 from workbench.clock import Clock, announce
+from workbench.equilibria.pacing.allocation import allocate
 from workbench.equilibria.pacing.continuation import smoothed_equilibria
 from workbench.equilibria.pacing.face import exact_on_face
 from workbench.equilibria.pacing.lemke import pivoted_equilibrium
 from workbench.errors import UndecidedError
-from workbench.market.book import Book
-from workbench.market.market import Market, book_of
 from workbench.numerics.threads import one_thread
 from workbench.programs.objectives import CLOSED, Objective, relative_gap
 from workbench.programs.pacing_bounds import multiplier_bounds, pacing_value_range
@@ -28,22 +28,30 @@ _MODEL_BIDS = 20_000
 _PIVOT_FIRST_BIDS, _PIVOT_GOODS = 30, 150  # pivoting is sure, but slow on anything larger
 
 
-def pacing_value(book: Book, pacing: Pacing, objective: Objective) -> float:
-    if objective.revenue:
-        return float(pacing_spend(book, pacing, SECOND_PRICE).sum())
-    return float(book.welfare(pacing.shares).sum())
+def pacing_value(lots: Lots, pacing: Pacing, objective: Objective) -> float:
+    book = lots.book
+    by_buyer = pacing_spend(book, pacing, SECOND_PRICE) if objective.revenue else book.welfare(pacing.shares)
+    return float(by_buyer[: lots.market.n_buyers].sum())
 
 
-def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int) -> Pacing:
-    """In fractions."""
-    book, random = book_of(market), np.random.default_rng(seed)
+def one_equilibrium(lots: Lots, clock: Clock, solver: str | None, seed: int) -> Pacing:
+    """In fractions. Of those with its multipliers, it sells the most."""
+    found = _with_seller_bidding(lots, clock, solver, seed)
+    if found.shares[lots.is_reserve].any():
+        return Pacing(found.multipliers, allocate(lots, found.multipliers, SECOND_PRICE).shares)
+    return found
+
+
+def _with_seller_bidding(lots: Lots, clock: Clock, solver: str | None, seed: int) -> Pacing:
+    """The seller bids like any buyer here, so she may keep what someone else would buy."""
+    book, random = lots.book, np.random.default_rng(seed)
     ones, tops = np.ones(book.n_buyers), np.isin(np.arange(book.n_bids), book.starts)
     if np.all(
         pacing_spend(book, Pacing(ones, tops.astype(float)), SECOND_PRICE) <= book.budgets * (1 + 1e-12)
-    ) and (found := exact_on_face(market, ones, tops, ones == 0, clock)):
+    ) and (found := exact_on_face(lots, ones, tops, ones == 0, clock)):
         return found
     if book.n_bids <= _PIVOT_FIRST_BIDS:
-        return pivoted_equilibrium(market, clock, seed)
+        return pivoted_equilibrium(lots, clock, seed)
     if book.n_buyers > MAX_BUYERS and 4 * book.n_goods >= book.n_buyers:
         raise UndecidedError(
             f"second-price pacing is limited to {MAX_BUYERS:,} buyers, unless the goods are few"
@@ -64,41 +72,41 @@ def one_equilibrium(market: Market, clock: Clock, solver: str | None, seed: int)
                 for least in (1e-9, tau**0.5):
                     leading = (weight > least) | (shortfall(book, rough) == 0)
                     if found := exact_on_face(
-                        market, rough, leading, load > rough, clock, min(0.03, 100 * tau)
+                        lots, rough, leading, load > rough, clock, min(0.03, 100 * tau)
                     ):
                         return found
             if attempt == 1 and np.count_nonzero(book.depths > 1) <= _PIVOT_GOODS:
                 with suppress(UndecidedError):
-                    return pivoted_equilibrium(market, clock.share(0.6), seed, rough)
+                    return pivoted_equilibrium(lots, clock.share(0.6), seed, rough)
             if attempt == 3 and book.n_bids <= _MODEL_BIDS:
-                found, _ = _by_model(market, Objective.named("max-revenue"), None, clock.share(0.5), solver)
+                found, _ = _by_model(lots, Objective.named("max-revenue"), None, clock.share(0.5), solver)
                 if found:
                     return found
     raise AssertionError("the clock ends the loop")
 
 
 def extreme_pacing(
-    market: Market, objective: Objective, clock: Clock, solver: str | None, seed: int
+    lots: Lots, objective: Objective, clock: Clock, solver: str | None, seed: int
 ) -> tuple[Pacing, float, Optimality]:
     """The best equilibrium found, in fractions, a bound, and the optimality."""
-    book = book_of(market)
+    book = lots.book
 
     def score(pacing: Pacing) -> float:
-        return objective.sign * pacing_value(book, pacing.rounded(), objective)
+        return objective.sign * pacing_value(lots, pacing.rounded(), objective)
 
-    best = one_equilibrium(market, clock, solver, seed)
+    best = one_equilibrium(lots, clock, solver, seed)
     bound = (
         objective.sign
-        * pacing_value_range(book, *multiplier_bounds(book), objective.revenue)[objective.maximize]
+        * pacing_value_range(lots, *multiplier_bounds(book), objective.revenue)[objective.maximize]
     )
     by_solver = False
     with clock.keeping_results():
         starts = clock.share(0.1, at_most=2.0)
         for other in range(1, 4):  # other random starts often end at other equilibria
             with suppress(UndecidedError):
-                best = max(best, one_equilibrium(market, starts, solver, seed + other), key=score)
+                best = max(best, one_equilibrium(lots, starts, solver, seed + other), key=score)
         if book.n_bids <= _MODEL_BIDS:
-            found, claim = _by_model(market, objective, best, clock, solver)
+            found, claim = _by_model(lots, objective, best, clock, solver)
             best = max(best, found or best, key=score)
             if claim is not None and objective.sign * claim >= score(best) - CLOSED * abs(score(best)):
                 bound, by_solver = min(bound, objective.sign * claim), True
@@ -107,11 +115,11 @@ def extreme_pacing(
 
 
 def _by_model(
-    market: Market, objective: Objective, start: Pacing | None, clock: Clock, solver: str | None
+    lots: Lots, objective: Objective, start: Pacing | None, clock: Clock, solver: str | None
 ) -> tuple[Pacing | None, float | None]:
-    book = book_of(market)
+    book = lots.book
     announce("second-price pacing: solving the mixed-integer model")
-    model = build_second_price_pacing(book, *multiplier_bounds(book), objective)
+    model = build_second_price_pacing(lots, *multiplier_bounds(book), objective)
     if start is not None:
         start_from(model, book, start.rounded().multipliers, start.rounded().shares)
     report = solve_model(model, solver or "highs", clock, warm=start is not None)
@@ -119,5 +127,5 @@ def _by_model(
     if report.loaded:
         with suppress(UndecidedError):
             multipliers, leading, binding, paid = read_solution(model, book)
-            found = exact_on_face(market, multipliers, leading, binding, Clock(2.0), paid=paid)
+            found = exact_on_face(lots, multipliers, leading, binding, Clock(2.0), paid=paid)
     return found, None if report.bound is None else report.bound * model.unit

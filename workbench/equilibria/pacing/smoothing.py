@@ -1,7 +1,9 @@
 """Rough multipliers for first-price pacing and for the welfare dual, from a smoothed problem.
 
 Both minimize Σ_j max_i β_i·b_ij − Σ_i B_i·(linear·β_i + logarithmic·log β_i) over β ≤ 1. The maximum is
-replaced by a (1/τ)-norm, and damped Newton steps follow τ down. Bids far behind are left out.
+replaced by a (1/τ)-norm, and damped Newton steps follow τ down. Bids far behind are left out. In a lot of
+several units, a bid that would get more than one is *full*: it has one to itself, and the others share the
+rest.
 """
 
 from __future__ import annotations
@@ -22,13 +24,18 @@ _HOPELESS = 11.0  # temperatures behind the leader
 
 def rough_multipliers(book: Book, for_welfare: bool, last_tau: float, clock: Clock) -> Floats:
     budgets, logs = spending_caps(book), np.log(book.amounts)
-    fair_share = book.by_buyer(book.amounts / book.depths[book.goods])
+    fair_share = book.by_buyer(book.amounts * (book.units / book.depths.clip(1))[book.goods])
     u = np.minimum(0.0, np.log(budgets / np.maximum(fair_share, budgets * 1e-3)))
     for tau in np.geomspace(0.3, last_tau, 1 + round(np.log(0.3 / last_tau) / np.log(3))):
         # The small logarithmic term orders the buyers whose dual value is zero, so they can be screened too.
         weights = (1.0, min(1e-3, tau / 10)) if for_welfare else (0.0, 1.0)
         u = _minimize(
-            (book.starts, book.bidders, logs), u, tau, weights[0] * budgets, weights[1] * budgets, clock
+            (book.starts, book.bidders, logs, book.units),
+            u,
+            tau,
+            weights[0] * budgets,
+            weights[1] * budgets,
+            clock,
         )
     return np.exp(u)
 
@@ -38,7 +45,7 @@ def _minimize(
 ) -> Floats:
     def state(point: Floats) -> tuple[float, Any]:
         auction = _soft_auction(*bids, point, tau)
-        return auction[0].sum() - (linear * np.exp(point) + logarithmic * point).sum(), auction
+        return auction[1].sum() - (linear * np.exp(point) + logarithmic * point).sum(), auction
 
     value, (prices, spend, *shared) = state(u)
     radius = 4 * tau
@@ -65,20 +72,24 @@ def _minimize(
 
 @kernel
 def _soft_auction(
-    starts: Indices, bidders: Indices, logs: Floats, u: Floats, tau: float
+    starts: Indices, bidders: Indices, logs: Floats, supply: Indices, u: Floats, tau: float
 ) -> tuple[Floats, Floats, Indices, Indices, Floats]:
-    """Prices and spend; then the starts, bidders and shares of the bids that are near the top."""
+    """The price of each lot's shared units, and spend; then the starts, bidders and shares of close bids."""
     prices, spend = np.zeros(len(starts) - 1), np.zeros(len(u))
     near_starts = np.zeros_like(starts)
     near, shares = np.empty(len(logs) + 1, np.uint32), np.empty(len(logs) + 1)
     count = uint64(0)
     for good in range(len(starts) - 1):
-        first, top = count, -np.inf
+        first, top, units = count, -np.inf, supply[good]
         for bid in range(uint64(starts[good]), uint64(starts[good + 1])):
             top = max(top, logs[bid] + u[uint32(bidders[bid])])
+        ceiling = np.inf
+        if units > 1:
+            span = slice(starts[good], starts[good + 1])
+            top, ceiling, units = _set_full_aside(logs[span], bidders[span], u, tau, units, spend)
         for bid in range(uint64(starts[good]), uint64(starts[good + 1])):
             near[count], shares[count] = bidders[bid], logs[bid] + u[uint32(bidders[bid])] - top
-            count += uint64(shares[count] > -_HOPELESS * tau)
+            count += uint64((shares[count] > -_HOPELESS * tau) & (shares[count] < ceiling))
         near_starts[good + 1], total = count, 0.0
         for entry in range(first, count):
             # Less its value at the cut-off, so that the objective stays continuous as bids come and go.
@@ -88,10 +99,36 @@ def _soft_auction(
             prices[good] = np.exp(
                 top + tau * np.log(total) if count - first > 1 else top - tau * np.exp(-_HOPELESS)
             )
+            if units > 1:
+                prices[good] *= units ** (1 - tau)
         for entry in range(first, count):
             shares[entry] /= total
             spend[near[entry]] += prices[good] * shares[entry]
     return prices, spend, near_starts, near[:count], shares[:count]
+
+
+@kernel
+def _set_full_aside(
+    logs: Floats, bidders: Indices, u: Floats, tau: float, units: int, spend: Floats
+) -> tuple[float, float, int]:
+    """Charges a lot's full bids. Returns the next log bid, a gap above that, and the units left."""
+    limit, paced = np.inf, np.empty(len(logs))
+    for bid in range(len(logs)):
+        paced[bid] = logs[bid] + u[bidders[bid]]
+    while True:
+        top, total = -np.inf, 0.0
+        for offer in paced:
+            top = offer if top < offer < limit else top
+        for offer in paced:
+            if top - _HOPELESS * tau < offer <= top:
+                total += np.exp((offer - top) / tau) if offer < top else 1.0
+        if total >= units:
+            return top, (limit - top) / 2, units
+        for bid in range(len(logs)):
+            if paced[bid] == top:
+                spend[bidders[bid]] += np.exp(top)
+                units -= 1
+        limit = top
 
 
 @kernel

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from workbench.auctions.boxes import rounding_slack
+from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import Pacing, pacing_residual, pacing_spend
 from workbench.auctions.rule import Rule
 from workbench.choices import ObjectiveName
 from workbench.clock import Clock
 from workbench.equilibria.pacing.first_price import exact_first_price_pacing, first_price_pacing
-from workbench.equilibria.results import Equilibrium, bounded, shares_of, with_workings, workings_of
-from workbench.market.market import Market, book_of
+from workbench.equilibria.results import Equilibrium, bounded, with_workings, workings_of
+from workbench.market.market import Market
 from workbench.programs.objectives import Objective
 
 
@@ -17,35 +20,52 @@ def solve_pacing(
     market: Market, rule: Rule, objective: ObjectiveName, clock: Clock, solver: str | None, seed: int
 ) -> Equilibrium:
     if rule.second_price:
-        from workbench.equilibria.pacing.second_price import extreme_pacing, one_equilibrium
-
-        if objective == "any":
-            return pacing_result(market, one_equilibrium(market, clock.for_search(), solver, seed), rule)
-        exact, bound, optimality = extreme_pacing(
-            market, Objective.named(objective), clock.for_search(), solver, seed
-        )
-        return bounded(pacing_result(market, exact, rule), objective, bound, optimality)
-    found = first_price_pacing(market, clock, solver)
+        return _second_price(market, rule, objective, clock.for_search(), solver, seed)
+    lots = Lots.of(market)
+    found = first_price_pacing(lots, clock, solver)
     if objective == "any":
-        return pacing_result(market, found, rule)
-    # Revenue and welfare are the same at every equilibrium, so an exact one proves each extreme.
-    exact = exact_first_price_pacing(market, found, clock)
-    result = pacing_result(market, exact, rule)
-    margin = 1e-12 + rounding_slack(book_of(market))  # the revenue is a sum in floats
-    bound = result.revenue * (1 + Objective.named(objective).sign * margin)
-    return bounded(result, objective, bound, "proved")
+        return pacing_result(lots, found, rule)
+    # Liquid welfare equals revenue, and only what sells at a reserve can differ between equilibria.
+    exact = found if found.is_exact else exact_first_price_pacing(lots, found, clock)
+    result, wanted = pacing_result(lots, exact, rule), Objective.named(objective)
+    margin = result.revenue * (1e-12 + rounding_slack(lots.book))  # the revenue is a sum in floats
+    if wanted.maximize or lots.seller is None:
+        return bounded(result, objective, result.revenue + wanted.sign * margin, "proved")
+    from workbench.equilibria.pacing.lowest import lowest_revenue
+
+    lowest, less, optimality = lowest_revenue(lots, exact, clock.for_search())
+    return bounded(
+        pacing_result(lots, lowest, rule), objective, max(0.0, result.revenue - less - margin), optimality
+    )
+
+
+def _second_price(
+    market: Market, rule: Rule, objective: ObjectiveName, clock: Clock, solver: str | None, seed: int
+) -> Equilibrium:
+    from workbench.equilibria.pacing.second_price import extreme_pacing, one_equilibrium
+    from workbench.programs.second_price_pacing import second_price_lots
+
+    lots = second_price_lots(market)
+    if objective == "any":
+        return pacing_result(lots, one_equilibrium(lots, clock, solver, seed), rule)
+    exact, bound, optimality = extreme_pacing(lots, Objective.named(objective), clock, solver, seed)
+    return bounded(pacing_result(lots, exact, rule), objective, bound, optimality)
 
 
 def exact_pacing(result: Equilibrium, clock: Clock) -> Pacing:
-    """The same equilibrium in fractions."""
-    exact, rough = workings_of(result).exact, Pacing(result.parameters, shares_of(result))
-    return exact or exact_first_price_pacing(result.market, rough, clock)
+    """The same equilibrium in fractions, on the market's lots."""
+    lots, workings = Lots.of(result.market), workings_of(result)
+    if workings.exact:
+        return Pacing(lots.with_seller(workings.exact.multipliers), workings.exact.shares)
+    rough = Pacing(lots.with_seller(np.array(result.parameters)), workings.shares)
+    return exact_first_price_pacing(lots, rough, clock)
 
 
-def pacing_result(market: Market, found: Pacing, rule: Rule) -> Equilibrium:
+def pacing_result(lots: Lots, found: Pacing, rule: Rule) -> Equilibrium:
     """From a solution in floats or in fractions."""
-    book, pacing = book_of(market), found.rounded()
-    spend, welfare = pacing_spend(book, pacing, rule), float(book.welfare(pacing.shares).sum())
-    values = spend, float(spend.sum()), welfare, pacing_residual(book, pacing, rule)
-    result = Equilibrium(market, rule.auction, "pacing", pacing.multipliers, *values)
-    return with_workings(result, shares=pacing.shares, exact=found if found.shares.dtype == object else None)
+    book, pacing, n = lots.book, found.rounded(), lots.market.n_buyers
+    spend, welfare = pacing_spend(book, pacing, rule)[:n], float(book.welfare(pacing.shares)[:n].sum())
+    values = spend, float(spend.sum()), welfare, pacing_residual(book, pacing, rule, lots.seller)
+    result = Equilibrium(lots.market, rule.auction, "pacing", pacing.multipliers[:n], *values)
+    exact = Pacing(found.multipliers[:n], found.shares) if found.is_exact else None
+    return with_workings(result, shares=pacing.shares, exact=exact)

@@ -23,6 +23,8 @@ _KEPT_NUMBERS = 2_000_000  # a longer trajectory keeps every second round, then 
 def run_dynamics(market: Market, rule: Rule, delta: float, clock: Clock) -> Dynamics:
     """Ends at a δ-approximate equilibrium. Algorithm 2 gives a 3γ-approximate one, so γ = δ/3."""
     book = book_of(market)
+    if rule.second_price and not book.is_plain:
+        raise InputError("Algorithm 2 is not offered with reserves or slots; leave out --algorithm dynamics")
     if rule.second_price and book.max_depth > 2:
         good = int(np.argmax(book.depths > 2))
         raise InputError(

@@ -76,7 +76,7 @@ def settle(book: Book, start: Floats, rule: Rule, clock: Clock, effort: int = 1)
 
 
 def _cost_function(book: Book, rule: Rule) -> Callable[[Floats], Floats]:
-    if not rule.second_price or book.max_depth != 2 or book.n_bids < _MATRIX_BIDS:
+    if not rule.second_price or book.max_depth != 2 or not book.is_plain or book.n_bids < _MATRIX_BIDS:
         return lambda theta: floats.costs(book, theta, rule)
     from scipy import sparse
 

@@ -19,7 +19,7 @@ from workbench.equilibria.throttling.violations import Judge, Violation, is_symp
 from workbench.errors import InputError, UndecidedError
 from workbench.market.arguments import read_delta, require_market
 from workbench.market.inputs import one_each
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of, ranked_goods
 from workbench.market.numbers import shown, to_exact
 
 
@@ -31,6 +31,7 @@ class Outcome(Displayed):
         market, auction, parameters: what was given.
         spend: each buyer's expected payments, which add up to `revenue`.
         liquid_welfare: the value that buyers win, each capped at her budget.
+        social_welfare: the same with no cap.
 
     Example:
         >>> market = wb.example("variable-gadget")
@@ -46,10 +47,23 @@ class Outcome(Displayed):
     liquid_welfare: Any
     _convert: Callable[[Any], Any] = field(repr=False)
     _judge: Judge = field(repr=False)
+    social_welfare: Any
+
+    @property
+    def unsold(self) -> Any:
+        """The expected share of all clicks, by volume, that nobody gets."""
+        market, theta, convert = self.market, self.parameters, self._convert
+        volumes, sold = market.volumes, book_of(market).depths.nonzero()[0]
+        clicks = sum(
+            convert(volumes[j]) * theta[buyer] * g
+            for j, good in zip(sold, _converted(market, convert), strict=True)
+            for (buyer, _), g in zip(good.bids, generic.reaches(good, theta), strict=True)
+        )
+        return 1 - clicks / convert(sum(volumes) * sum(market.slots) or Fraction(1))
 
     @property
     def allocation(self) -> list[list[Any]]:
-        """The buyers × goods table of the chances to win."""
+        """The buyers × goods table of expected clicks: with one slot, the chances to win."""
         return self._by_good(paid=False)
 
     @property
@@ -63,7 +77,7 @@ class Outcome(Displayed):
         sold = book_of(self.market).depths.nonzero()[0]
         for j, good in zip(sold, _converted(self.market, self._convert), strict=True):
             prices = generic.prices(good, theta, Rule(self.auction))
-            for (buyer, _), g, price in zip(good, generic.reaches(good, theta), prices, strict=True):
+            for (buyer, _), g, price in zip(good.bids, generic.reaches(good, theta), prices, strict=True):
                 table[buyer][j] = theta[buyer] * g * (price if paid else 1)
         return table
 
@@ -122,7 +136,9 @@ def evaluate(market: Market, parameters: Any, auction: Auction = "first") -> Out
         value if budget == math.inf else _least(judge, i, value, convert(budget))
         for i, (value, budget) in enumerate(zip(values, market.budgets, strict=True))
     )
-    return Outcome(market, auction, tuple(theta), tuple(spend), sum(spend), sum(capped), convert, judge)
+    return Outcome(
+        market, auction, tuple(theta), tuple(spend), sum(spend), sum(capped), convert, judge, sum(values)
+    )
 
 
 def read_parameters(market: Market, parameters: Any) -> tuple[list[Any], Callable[[Any], Any]]:
@@ -166,8 +182,8 @@ def _is_mpmath(value: Any) -> bool:
 
 
 def _converted(market: Market, convert: Callable[[Any], Any]) -> list[Any]:
-    goods = ranked_bids(market)
-    return goods if convert is Fraction else [[(i, convert(b)) for i, b in good] for good in goods]
+    goods = ranked_goods(market)
+    return goods if convert is Fraction else [good.converted(convert) for good in goods]
 
 
 def _least(judge: Judge, buyer: int, value: Any, budget: Any) -> Any:

@@ -14,7 +14,7 @@ from workbench.auctions.rule import Rule
 from workbench.equilibria.throttling.squeeze import Box
 from workbench.market.book import Book
 from workbench.market.inputs import Entries
-from workbench.market.market import Market, exact_amounts
+from workbench.market.market import Market, exact_amounts, exact_reserves
 from workbench.numerics.arrays import Indices, Mask
 
 FEW_UNKNOWNS = 4  # a part with no more budgets than this is quick to solve by elimination
@@ -50,21 +50,21 @@ def part_of(book: Book, goods: Indices, shared: Mask, depths: Indices | None = N
     positions = np.repeat(book.starts[goods] - starts[:-1], sizes) + np.arange(starts[-1])
     buyers, bidders = np.unique(book.bidders[positions], return_inverse=True)
     budgets = np.where(shared[buyers], np.inf, book.budgets[buyers])
-    return Part(
-        goods, buyers, positions, Book(starts, bidders.astype(np.int32), book.amounts[positions], budgets)
-    )
+    reserves = book.reserves[goods] if book.has_reserves else book.reserves
+    own = Book(starts, bidders.astype(np.int32), book.amounts[positions], budgets, reserves, book.slots)
+    return Part(goods, buyers, positions, own)
 
 
 def equation_parts(book: Book, certain: Mask) -> list[Part]:
     """The buyers who are not `certain` to be at 1, grouped so that no condition involves two groups.
 
-    Only a bid with no certain bid above it pays anything, and nothing below the second one sets a price.
+    A bid pays only if the certain bids above it leave a slot, and one more certain bid ends the prices.
     """
     passed = np.concatenate([[0], certain[book.bidders].cumsum()])
     above = passed[:-1] - passed[book.starts[:-1]][book.goods]
     open_bid = ~certain[book.bidders]
-    matters = book.by_good((open_bid & (above == 0)).astype(float)) > 0
-    relevant = (above < 2) & matters[book.goods]
+    matters = book.by_good((open_bid & (above < len(book.slots))).astype(float)) > 0
+    relevant = (above <= len(book.slots)) & matters[book.goods]
     labels, goods = linked_goods(book, relevant & open_bid), np.flatnonzero(matters)
     depths = book.by_good(relevant.astype(float)).astype(np.int64)
     return [part_of(book, goods[group], certain, depths) for group in groups(labels[goods])]
@@ -80,11 +80,13 @@ def market_of(market: Market, part: Part) -> Market:
     """The part alone, with exact numbers."""
     limited = zip(part.buyers, part.book.budgets, strict=True)
     budgets = [market.budgets[i] if math.isfinite(b) else b for i, b in limited]
-    return book_as_market(part.book, exact_amounts(market, part.positions), budgets)
+    amounts, reserves = exact_amounts(market, part.positions), exact_reserves(market, part.goods)
+    return book_as_market(part.book, amounts, budgets, reserves)
 
 
-def book_as_market(book: Book, amounts: Any = None, budgets: Any = None) -> Market:
+def book_as_market(book: Book, amounts: Any = None, budgets: Any = None, reserves: Any = None) -> Market:
     """With the same order of bids, and by default with its floats for numbers."""
     entries = Entries((book.n_buyers, book.n_goods), book.bidders, book.goods, amounts or book.amounts)
     priority = [good.tolist() for good in np.split(book.bidders, book.starts[1:-1])]
-    return Market(entries, budgets or book.budgets, priority=priority)
+    reserves = (reserves or book.reserves) if book.has_reserves else None
+    return Market(entries, budgets or book.budgets, priority=priority, reserves=reserves, slots=book.slots)

@@ -61,9 +61,13 @@ def value_range(book: Book, box: Box, measure: Rule, slack: float) -> tuple[floa
     At an equilibrium a buyer spends min(B, c). Her liquid welfare is the same with value won for c, in
     both auctions, and so first-price revenue equals liquid welfare.
     """
-    if book.max_depth <= measure.second_price:  # nobody ever pays
+    if book.max_depth <= (measure.second_price and not _pays_a_reserve(book)):  # nobody ever pays
         return 0.0, 0.0
     least, most = cost_bounds(book, box.low, box.high, measure, slack)
     lower = math.fsum(np.where(box.high < 1, book.budgets, np.minimum(least, book.budgets)).tolist())
     upper = math.fsum(np.minimum(most, book.budgets).tolist())
     return lower * (1 - 4 * ULP), upper * (1 + 4 * ULP)
+
+
+def _pays_a_reserve(book: Book) -> bool:
+    return book.has_reserves and bool(book.reserves[book.depths > 0].any())

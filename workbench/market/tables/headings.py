@@ -27,6 +27,12 @@ _WORDS = {
         r"(?: daily| total| cap| limit| amount| per \w+| diario)?|(?:spend|spending|daily) (?:cap|limit)",
     ),
     "volume": ("volume", "count|frequency|queries|impression|searches|supply|quantity|n"),
+    # A lowest bid may be each advertiser's own, so only the first two groups are taken unasked.
+    "reserve": (
+        "reserves?(?: price)?",
+        "floors?(?: price)?|(?:price|bid) floor",
+        "min(?:imum)? (?:bid|price)s?(?: price)?",
+    ),
     "parameter": ("parameter", "theta|θ|alpha|α|multiplier|probability|throttling parameter"),
 }
 _UNIT = r"( in)? (usd|eur|gbp|chf|jpy|cad|aud|inr|cny|dollars|euros|pounds|cents|pence|micros|thousands)$"
@@ -112,12 +118,11 @@ def may_be_summary(name: str) -> bool:
 
 
 def is_reserve(name: str) -> bool:
-    return bool(
-        re.fullmatch(
-            r"(?:reserve|floor|min(?:imum)? bid|min(?:imum)? price)s?(?: prices?)?|(?:price|bid) floors?",
-            plain(name),
-        )
-    )
+    return fits(name, "reserve")
+
+
+def is_surely_reserve(name: str) -> bool:
+    return rank(name, "reserve") in (0, 3)
 
 
 def is_occasion(heading: str) -> bool:

@@ -10,8 +10,9 @@ from workbench.errors import InputError
 from workbench.market.numbers import Numbers, shown
 from workbench.market.tables.amounts import has_amount
 from workbench.market.tables.grid import Grid
-from workbench.market.tables.headings import is_reserve, is_summary, may_be_summary, rank
+from workbench.market.tables.headings import is_reserve, is_summary, is_surely_reserve, may_be_summary, rank
 from workbench.market.tables.options import Doubt, Options
+from workbench.market.tables.parsed import one_per_owner
 from workbench.market.tables.totals import Side, find_totals
 from workbench.numerics.arrays import Indices, Mask
 
@@ -97,7 +98,7 @@ def without_totals(
     (buyers, buyer_names), (goods, good_names) = body.names(at["buyer"]), body.names(at["good"])
     rows = Rows(body, buyers, goods, buyer_names, good_names, values)
     if not _is_written(rows, headings) and options.totals != "keep":
-        rows = _without_reserves(_with_melted_budgets(rows, notes), notes)
+        rows = _with_melted_reserves(_with_melted_budgets(rows, notes), options, notes)
         rows = _without_margins(rows, options, notes)
     return _complete(rows, at, options, notes)
 
@@ -131,15 +132,24 @@ def _with_melted_budgets(rows: Rows, notes: list[str]) -> Rows:
     return replace(rows, good_names=names, values=rows.values | {"bid": bids, "budget": budgets})
 
 
-def _without_reserves(rows: Rows, notes: list[str]) -> Rows:
+def _with_melted_reserves(rows: Rows, options: Options, notes: list[str]) -> Rows:
+    """A matrix's row of reserves would be among the buyers. Each other row takes its good's reserve."""
     found = [
         k
         for k, name in enumerate(rows.buyer_names)
         if name[:1] in "rRfFmMpPbB" and not name[-1:].isdigit() and is_reserve(name)
     ]
-    notes += [
-        f"{shown(rows.buyer_names[k])} is no buyer, and was left out; --totals keep keeps it" for k in found
-    ]
+    for k in found:
+        name, own = rows.buyer_names[k], np.flatnonzero(rows.buyers == k)
+        if is_surely_reserve(name) and "reserve" not in (*rows.values, *options.columns):
+            body, amounts = rows.body.keep(rows.buyers == k), rows.values["bid"].take(own)
+            reserves = one_per_owner(body, rows.goods[own], rows.good_names, amounts, "reserve", "good")
+            rows = replace(rows, values=rows.values | {"reserve": reserves.take(rows.goods)})
+            notes.append(
+                f"reserves from the rows for {shown(name)}, which is no buyer; --totals keep makes it one"
+            )
+        else:
+            notes.append(f"{shown(name)} is no buyer, and was left out; --totals keep keeps it")
     return rows.keep(~np.isin(rows.buyers, found)) if found else rows
 
 

@@ -15,12 +15,12 @@ from workbench.market.inputs import Entries
 from workbench.market.numbers import Numbers, check_range, shown
 from workbench.market.tables.amounts import column_of, read_amounts, refuse_split_numbers
 from workbench.market.tables.grid import Grid
-from workbench.market.tables.list_rows import usable_rows, without_totals
+from workbench.market.tables.list_rows import Rows, usable_rows, without_totals
 from workbench.market.tables.options import Options
-from workbench.market.tables.parsed import Parsed, one_per_owner
+from workbench.market.tables.parsed import Parsed, blank_as_zero, one_per_owner
 from workbench.market.tables.roles import could_be_budgets, list_roles
 from workbench.market.tables.table import Column, Table
-from workbench.market.tables.units import Unit
+from workbench.market.tables.units import Unit, require_bids_unit
 
 
 def read_long(table: Table, options: Options) -> Parsed:
@@ -34,7 +34,7 @@ def read_long(table: Table, options: Options) -> Parsed:
     refuse_split_numbers(body, table.width, at["bid"], at["bid"])
     body = usable_rows(body, at, options, notes)
 
-    numeric = [role for role in ("bid", "budget", "volume") if role in roles]
+    numeric = [role for role in ("bid", "budget", "volume", "reserve") if role in roles]
     amounts, signs = read_amounts(body, [at[role] for role in numeric], options.decimal)
     values: dict[str, Numbers] = {role: column_of(amounts, len(body), k) for k, role in enumerate(numeric)}
     del amounts
@@ -74,7 +74,19 @@ def read_long(table: Table, options: Options) -> Parsed:
         ]
     if "volume" in roles:
         parsed.volumes = one_per_owner(bids.body, bids.goods, goods, bids.values["volume"], "volume", "good")
+    if "reserve" in roles:
+        stated = Unit.of(table.place, roles["reserve"].heading, signs[-1])
+        require_bids_unit(Unit.of(table.place, roles["bid"].heading, signs[0]), stated)
+    if "reserve" in rows.values:
+        parsed.reserves = _reserves(rows, bids.good_names)
     return parsed
+
+
+def _reserves(rows: Rows, goods: list[str]) -> Numbers:
+    """A row with no bid may still give its good's reserve."""
+    each = one_per_owner(rows.body, rows.goods, rows.good_names, rows.values["reserve"], "reserve", "good")
+    index = {name: k for k, name in enumerate(rows.good_names)}
+    return blank_as_zero(each.take(np.array([index[name] for name in goods])))
 
 
 def _unquoted(grid: Grid, names: list[str]) -> list[str]:

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from workbench.errors import InputError
 from workbench.market.inputs import Entries
 from workbench.market.numbers import check_range, shown
 from workbench.market.tables.amounts import column_of, read_amounts, refuse_split_numbers
 from workbench.market.tables.grid import Grid
-from workbench.market.tables.headings import fits, is_label, is_reserve, is_unnamed, rank
+from workbench.market.tables.headings import fits, is_label, is_reserve, is_surely_reserve, is_unnamed, rank
 from workbench.market.tables.ids import Evidence, are_row_ids
 from workbench.market.tables.matrix_columns import Columns, matrix_columns
 from workbench.market.tables.options import NONE, Doubt, Options
-from workbench.market.tables.parsed import Parsed
+from workbench.market.tables.parsed import Parsed, blank_as_zero
 from workbench.market.tables.table import Column, Table
 from workbench.market.tables.totals import Side, find_totals
 from workbench.market.tables.units import Unit
@@ -53,7 +54,7 @@ def transposed(table: Table, options: Options) -> tuple[Table, Options]:
 def read_matrix(table: Table, options: Options) -> Parsed:
     _check_widths(table)
     columns, notes = matrix_columns(table, options)
-    body, volume_row = _buyers_rows(table, columns, options, notes)
+    body, about_goods = _buyers_rows(table, columns, options, notes)
     goods, n = columns.goods, len(body)
     positions = [column.position for column in (*goods, *filter(None, [columns.budget]))]
     amounts, signs = read_amounts(body, positions, options.decimal, mixed_from=len(goods))
@@ -105,13 +106,16 @@ def read_matrix(table: Table, options: Options) -> Parsed:
     elif "budget" not in options.columns:
         bids = np.nan_to_num(cells.reshape(len(goods), n)[kept_goods][:, rows])
         _look_for_budgets(parsed, table, [goods[k] for k in kept_goods.tolist()], bids, buyers, options)
-    if volume_row is not None:
-        counts = read_amounts(volume_row, [goods[k].position for k in kept_goods.tolist()], options.decimal)[
-            0
-        ]
-        if np.isnan(counts.floats).any():
-            raise volume_row.error(0, "a good has no volume; to read this row as a buyer, use --totals keep")
-        parsed.volumes = counts
+    for what, row in about_goods.items():
+        values = read_amounts(
+            row, [goods[k].position for k in kept_goods.tolist()], options.decimal, len(goods)
+        )[0]
+        if what == "reserve":
+            parsed.reserves = blank_as_zero(values)
+        elif np.isnan(values.floats).any():
+            raise row.error(0, "a good has no volume; to read this row as a buyer, use --totals keep")
+        else:
+            parsed.volumes = values
     return parsed
 
 
@@ -126,19 +130,25 @@ def _check_widths(table: Table) -> None:
 
 def _buyers_rows(
     table: Table, columns: Columns, options: Options, notes: list[str]
-) -> tuple[Grid, Grid | None]:
-    """The body without the rows that are about the goods, and the one of those with their volumes."""
+) -> tuple[Grid, dict[str, Grid]]:
+    """The body without the rows that are about the goods, and those of them with volumes and reserves."""
     body = table.body
     if columns.label is None:
-        return body, None
+        return body, {}
     codes, names = body.categories(columns.label.position)
-    kept, volumes = np.ones(len(body), bool), None
+    kept, about_goods = np.ones(len(body), bool), {}
+    stated = options.columns.get("reserve")
     for code, name in enumerate(names if options.totals != "keep" else ()):
         if name[-1:].isdigit():
             continue
         if rank(name, "volume") == 0:
-            volumes = body.keep(codes == code)
+            about_goods["volume"] = body.keep(codes == code)
             notes.append(f"volumes from {shown(name)}; --totals keep makes it a buyer")
+        elif "reserve" not in about_goods and (
+            name.casefold() == stated.casefold() if stated else is_surely_reserve(name)
+        ):
+            about_goods["reserve"] = body.keep(codes == code)
+            notes.append(f"reserves from {shown(name)}, which is no buyer; --totals keep makes it one")
         elif is_reserve(name):
             notes.append(f"{shown(name)} is no buyer, and was left out; --totals keep keeps it")
         elif rank(name, "budget") == 0:
@@ -151,9 +161,12 @@ def _buyers_rows(
     if options.skip_incomplete and not (named := body.filled(columns.label.position)).all():
         notes.append(f"skipped {(~named).sum():,} without a buyer, from {body.line(int(named.argmin()))} on")
         kept &= named
-    if not kept.any() or (volumes is not None and len(volumes) > 1):
+    if stated not in (None, NONE) and "reserve" not in about_goods:
+        line = "column" if options.layout == "transposed" else "row"
+        raise InputError(f"{table.place}: no {line} is named {shown(stated)}")
+    if not kept.any() or any(len(rows) > 1 for rows in about_goods.values()):
         raise body.error(0, "the rows are not buyers; to read them so all the same, use --totals keep")
-    return body.keep(kept), volumes
+    return body.keep(kept), about_goods
 
 
 def _check_bids(

@@ -13,7 +13,7 @@ from workbench.market.numbers import read_number, shown
 
 DECIMALS = {"point": ".", "comma": ","}
 NONE = "none"  # in place of a column: no column has this role
-_ROLES = ("buyer", "good", "bid", "budget", "volume", "parameter")
+_ROLES = ("buyer", "good", "bid", "budget", "volume", "parameter", "reserve")
 _GROUPS = ("goods", "ignore")  # these take several columns, joined by +
 _CHOICES = {
     "repeated": ("max", "last", "sum"),

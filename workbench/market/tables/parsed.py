@@ -23,7 +23,9 @@ class Parsed:
     budgets: Numbers | None
     notes: list[str]
     volumes: Numbers | None = None
+    reserves: Numbers | None = None
     priority: Any = None
+    slots: Any = None
     gap: str | None = None  # the first missing budget, which is an error unless others are given
     budget_ways: list[str] = field(default_factory=list)  # where budgets could be hiding, with the option
     doubts_without_budgets: list[str] = field(default_factory=list)  # notes, if other budgets are given
@@ -65,5 +67,10 @@ def one_per_owner(grid: Grid, owners: Indices, names: Any, values: Numbers, what
     if differs.any():
         row = int(given[differs.argmax()])
         earlier = grid.line(first[owners[row]])
-        raise grid.error(row, f"{owner} {shown(names[owners[row]])} has a different {what} on {earlier}")
+        way = "; to ignore the reserves, use --columns reserve=none" * (what == "reserve")
+        raise grid.error(row, f"{owner} {shown(names[owners[row]])} has a different {what} on {earlier}{way}")
     return Numbers(np.append(values.floats, np.nan), values.exceptions).take(first)
+
+
+def blank_as_zero(values: Numbers) -> Numbers:
+    return Numbers(np.nan_to_num(values.floats, posinf=np.inf), values.exceptions)

@@ -6,8 +6,8 @@ import numpy as np
 
 from workbench.errors import InputError
 from workbench.market.tables.header import NEEDED
-from workbench.market.tables.headings import hints_at, is_id, is_unnamed, rank
-from workbench.market.tables.options import Doubt, Options
+from workbench.market.tables.headings import hints_at, is_id, is_surely_reserve, is_unnamed, plain, rank
+from workbench.market.tables.options import NONE, Doubt, Options
 from workbench.market.tables.table import Column, Table, best_fits
 
 Roles = dict[str, Column]
@@ -17,7 +17,9 @@ def list_roles(table: Table, options: Options) -> tuple[Roles, list[str]]:
     """The columns by role, and notes on others that could have been taken."""
     if "goods" in options.columns:
         raise InputError("a list of bids has one good column; --columns takes good=, not goods=")
-    roles = {role: c for role in (*NEEDED, "budget", "volume") for c in table.stated(options, role)}
+    roles = {
+        role: c for role in (*NEEDED, "budget", "volume", "reserve") for c in table.stated(options, role)
+    }
     if len({column.position for column in roles.values()}) < len(roles):
         raise InputError("--columns gives one column two roles")
     aside, notes = table.stated(options, "ignore"), []
@@ -30,6 +32,14 @@ def list_roles(table: Table, options: Options) -> tuple[Roles, list[str]]:
             roles[role] = found[0]
             notes += [doubt.settle() for doubt in _rivals(table, role, found, roles, options)]
     free = [column for column in table.columns if column not in (*roles.values(), *aside)]
+    if "reserve" not in options.columns:
+        notes += _take_reserves(table, free, roles, options)
+    if "good" in roles and "good" not in options.columns and plain(roles["good"].heading).startswith("slot"):
+        notes.append(
+            f"each {roles['good'].name} was read as a good of its own; "
+            "for several slots on every good, give their click rates, as in --slots 1,0.8,0.6"
+        )
+    free = [column for column in free if column not in roles.values()]
     indexes = [column for column in free if is_unnamed(column.heading) and _is_index(column)]
     free = [column for column in free if table.header is None or column not in indexes]
     unnamed = [column for column in free if is_unnamed(column.heading) and table.header is not None]
@@ -41,6 +51,23 @@ def list_roles(table: Table, options: Options) -> tuple[Roles, list[str]]:
             return guess, notes
         raise _unknown(table, missing, guess, options)
     return roles, notes
+
+
+def _take_reserves(table: Table, free: list[Column], roles: Roles, options: Options) -> list[str]:
+    found = [c for c in best_fits(free, "reserve") if not c.is_text or c.has_unread_amounts]
+    if not found:
+        return []
+    if not is_surely_reserve(found[0].heading):
+        way = options.with_columns(reserve=table.reference(found[0]))
+        return [
+            Doubt(table.place, f"{found[0].name} could hold the goods' reserves", way, strong=False).settle()
+        ]
+    roles["reserve"] = found[0]
+    notes = [doubt.settle() for doubt in _rivals(table, "reserve", found, roles, options)]
+    return [
+        *notes,
+        f"reserves from {found[0].name}; to ignore them, use {options.with_columns(reserve=NONE)}",
+    ]
 
 
 def _unknown(table: Table, missing: list[str], guess: Roles, options: Options) -> InputError:

@@ -57,10 +57,23 @@ def _has(words: list[str], names: str) -> bool:
     return any(re.fullmatch(names, word) for word in words)
 
 
+def _currencies(*units: Unit) -> set[str | None]:
+    currencies = {unit.currency for unit in units} - {None}
+    return currencies - {"$"} if currencies & {"USD", "CAD", "AUD"} else currencies
+
+
+def require_bids_unit(bids: Unit, reserves: Unit) -> None:
+    """Reserves that state no unit are in that of the bids."""
+    is_stated = reserves.currency or reserves.scale != 1
+    if is_stated and (len(_currencies(bids, reserves)) > 1 or bids.scale != reserves.scale):
+        raise InputError(
+            f"{reserves.place}: the bids ({bids.words}) and the reserves ({reserves.words}) seem to be in "
+            "different units; write the reserves in the unit of the bids"
+        )
+
+
 def require_same(bids: Unit, budgets: Unit) -> None:
-    currencies = {bids.currency, budgets.currency} - {None}
-    if "$" in currencies and currencies & {"USD", "CAD", "AUD"}:
-        currencies.remove("$")
+    currencies = _currencies(bids, budgets)
     if len(currencies) < 2 and bids.scale == budgets.scale:
         return
     way = (

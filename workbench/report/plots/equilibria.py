@@ -141,9 +141,12 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = N
     np.maximum.at(image, pixels, table.data)
     top = image.max() if 0 < image.max() < 0.5 else 1.0
     ax = axes(ax, title, "good", "buyer")
+    unit = "share" if market.slots == (1,) else "clicks"
     extent = -0.5, m - 0.5, n - 0.5, -0.5
     drawn = ax.imshow(image, "Blues", vmin=0, vmax=top, aspect="auto", extent=extent, interpolation="nearest")
-    ax.figure.colorbar(drawn, ax=ax, label="share" if image.shape == (n, m) else "largest share in a block")
+    ax.figure.colorbar(
+        drawn, ax=ax, label=unit if image.shape == (n, m) else f"{unit}, the largest in a block"
+    )
     if n <= _NAMED:
         name_ticks(ax.yaxis, market.buyers)
     if m <= _NAMED:

@@ -12,14 +12,14 @@ from typing import Any
 from workbench.certificates.certificate import read_certificate
 from workbench.errors import InputError, RefutedError
 from workbench.files.atomic import write_text
-from workbench.files.document import to_json_text
+from workbench.files.document import VERSION, to_json_text
 from workbench.files.reading import read_market
 from workbench.files.writing import write_market
 from workbench.worst_case.search.goals import Goal
 from workbench.worst_case.search.rounding import Record
 from workbench.worst_case.search.space import Candidate, Space
 
-VERSION = 1
+_PLAIN = {"reserve": "0", "slots": "1"}  # version 1 has no others, and does not state these
 STATE, MARKET, CERTIFICATE = "search.json", "market.json", "certificate.json"
 
 
@@ -49,9 +49,9 @@ def read_state(path: Path, kind: str) -> dict[str, Any]:
         raise InputError(f"{path} is missing or damaged") from None
     if not isinstance(state, dict) or state.get("format") != f"throttling-workbench-{kind}":
         raise InputError(f"{path} is not from a workbench {kind}")
-    if state.get("version") != VERSION:
+    if state.get("version") not in range(1, VERSION + 1):
         raise InputError(
-            f"{path} is from another version of the format; this workbench reads version {VERSION}"
+            f"{path} is from another version of the format; this workbench reads versions 1 to {VERSION}"
         )
     return state
 
@@ -83,6 +83,8 @@ class SearchFolder:
             "min_bid": str(space.low),
             "max_bid": str(space.high),
             "min_budget_ratio": str(space.ratio),
+            "reserve": str(space.reserve),
+            "slots": str(space.slots),
         }
 
     def load(self) -> None:
@@ -95,7 +97,7 @@ class SearchFolder:
         state = read_state(self.path / STATE, "search")
         try:
             for key, value in self._settings.items():
-                if (theirs := state["settings"][key]) != value:
+                if (theirs := (_PLAIN | state["settings"])[key]) != value:
                     raise InputError(
                         f"{self.path} is from a different search: its {key} is {theirs}, not {value}"
                     )
@@ -109,7 +111,9 @@ class SearchFolder:
             ]
             # The user's function may have changed under its name.
             self.elites = (
-                [list(map(self.goal.scored, group)) for group in stored] if self.goal.function else stored
+                [[self.goal.scored(c, self.space) for c in group] for group in stored]
+                if self.goal.function
+                else stored
             )
             self._load_record()
         except InputError:
@@ -142,7 +146,9 @@ class SearchFolder:
         return True
 
     def save(self) -> None:
-        state = {"format": "throttling-workbench-search", "version": VERSION, "settings": self._settings}
+        settings = {key: value for key, value in self._settings.items() if _PLAIN.get(key) != value}
+        version = 2 if settings.keys() & _PLAIN.keys() else 1
+        state = {"format": "throttling-workbench-search", "version": version, "settings": settings}
         state |= {"from_scratch": self.from_scratch, "rounds": self.rounds, "evaluations": self.evaluations}
         state |= {
             "history": list(map(list, self.history)),

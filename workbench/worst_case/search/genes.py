@@ -13,7 +13,7 @@ from workbench.auctions.floats import walk
 from workbench.numerics.arrays import Floats
 from workbench.numerics.kernels import kernel
 from workbench.worst_case.search.small_throttling import ranked, ranking
-from workbench.worst_case.search.space import Candidate, Limits, Space
+from workbench.worst_case.search.space import Candidate, Limits, Space, Terms
 
 NO_BID, TOP_BID = 0.3, 0.75  # a bid's gene: none below the first, the good's level above the second
 AT_ONE, _NO_BUDGET = 0.7, 0.85  # a buyer's gene: θ = 1 above the first, no budget above the second
@@ -22,7 +22,9 @@ _LEAST_THETA, LEAST_BUDGET = 1e-6, 1e-12  # the budget is in lowest bids
 
 
 @kernel
-def decode(genes: Floats, n: int, m: int, second: bool, limits: Limits) -> tuple[Floats, Floats, Floats]:
+def decode(
+    genes: Floats, n: int, m: int, second: bool, limits: Limits, terms: Terms
+) -> tuple[Floats, Floats, Floats]:
     """Bids (n × m), budgets (n) and parameters (2 × n), from one gene a good and a bid, and two a buyer."""
     depth, low, high, least_ratio = limits
     bids, budgets, theta = np.zeros((n, m)), np.empty(n), np.empty((2, n))
@@ -40,7 +42,7 @@ def decode(genes: Floats, n: int, m: int, second: bool, limits: Limits) -> tuple
     own = genes[m + n * m :]
     for k in range(2 * n):
         theta[k // n, k % n] = max(_LEAST_THETA, min(1.0, own[k] / AT_ONE) ** 3)
-    cost = walk(*ranked(bids), theta[0], second, n)
+    cost = walk(*ranked(bids, terms), theta[0], second, n)
     for i in range(n):
         total = top = 0.0
         for j in range(m):

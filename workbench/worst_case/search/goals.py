@@ -17,10 +17,11 @@ from workbench.market.numbers import shown
 from workbench.numerics.arrays import Floats
 from workbench.numerics.kernels import kernel
 from workbench.worst_case.search.genes import decode
+from workbench.worst_case.search.small_lots import as_lots
 from workbench.worst_case.search.small_pacing import pacing
 from workbench.worst_case.search.small_throttling import ranked, settled_total
 from workbench.worst_case.search.small_welfare import best_welfare
-from workbench.worst_case.search.space import Candidate, Limits, Space
+from workbench.worst_case.search.space import Candidate, Limits, Space, Terms
 
 # What a goal sets against a throttling equilibrium. Kernels take these as plain numbers.
 OPTIMUM, PACING, OTHER_EQUILIBRIUM = range(3)
@@ -37,26 +38,29 @@ Plan = tuple[bool, int, bool]
 
 
 @kernel
-def _ratio(plan: Plan, bids: Floats, budgets: Floats, theta: Floats, last_tau: float) -> float:
+def _ratio(plan: Plan, terms: Terms, bids: Floats, budgets: Floats, theta: Floats, last_tau: float) -> float:
     """Settles the 2 × buyers `theta` in place. Zero if something does not converge."""
-    (second, rival, inverted), book = plan, ranked(bids)
+    (second, rival, inverted), book = plan, ranked(bids, terms)
     bottom = settled_total(book, budgets, theta[0], second, revenue=rival != OPTIMUM)
     if not bottom > 0:
         return 0.0
     if rival == OTHER_EQUILIBRIUM:
         top = settled_total(book, budgets, theta[1], second, revenue=True)
+    elif rival == OPTIMUM:
+        lots, money, units = as_lots(bids, budgets, 0.0, terms[1])
+        top = best_welfare(lots, money, units)[0]
     else:
-        top = best_welfare(bids, budgets)[0] if rival == OPTIMUM else pacing(bids, budgets, last_tau)[0]
+        top = pacing(bids, budgets, terms, last_tau)[0]
     return 0.0 if not top > 0 else bottom / top if inverted else top / bottom
 
 
 @kernel
-def _scores(plan: Plan, population: Floats, n: int, m: int, limits: Limits) -> Floats:
+def _scores(plan: Plan, population: Floats, n: int, m: int, limits: Limits, terms: Terms) -> Floats:
     """One for each row of genes."""
     scores = np.empty(len(population))
     for k in range(len(population)):
-        bids, budgets, theta = decode(population[k], n, m, plan[0], limits)
-        scores[k] = _ratio(plan, bids, budgets, theta, _ROUGH_TAU)
+        bids, budgets, theta = decode(population[k], n, m, plan[0], limits, terms)
+        scores[k] = _ratio(plan, terms, bids, budgets, theta, _ROUGH_TAU)
     return scores
 
 
@@ -92,22 +96,31 @@ class Goal:
         except TypeError:
             raise InputError(f"the objective must return a number, not {shown(value)}") from None
 
-    def scored(self, candidate: Candidate) -> Candidate:
+    def scored(self, candidate: Candidate, space: Space) -> Candidate:
         """With its score, and with its parameters settled to equilibria."""
         if self.function is not None:
-            return replace(candidate, score=self.of_market(Market(candidate.bids, candidate.budgets)))
+            return replace(candidate, score=self.of_market(space.market(candidate.bids, candidate.budgets)))
         theta = candidate.theta.copy()
-        score = _ratio(self._plan, candidate.bids, candidate.budgets, theta, FINE_TAU)
+        score = _ratio(self._plan, space.terms, candidate.bids, candidate.budgets, theta, FINE_TAU)
         return Candidate(candidate.bids, candidate.budgets, theta, score or -math.inf)
 
     def decode(self, genes: Floats, space: Space) -> Candidate:
         return Candidate(
-            *decode(np.ascontiguousarray(genes), space.buyers, space.goods, self._plan[0], space.limits)
+            *decode(
+                np.ascontiguousarray(genes),
+                space.buyers,
+                space.goods,
+                self._plan[0],
+                space.limits,
+                space.terms,
+            )
         )
 
     def score_genes(self, population: Floats, space: Space) -> Floats:
         if self.function is not None:
             return np.array(
-                [max(-1e100, self.scored(self.decode(genes, space)).score) for genes in population]
+                [max(-1e100, self.scored(self.decode(genes, space), space).score) for genes in population]
             )
-        return _scores(self._plan, np.ascontiguousarray(population), space.buyers, space.goods, space.limits)
+        return _scores(
+            self._plan, np.ascontiguousarray(population), space.buyers, space.goods, space.limits, space.terms
+        )

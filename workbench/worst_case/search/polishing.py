@@ -11,8 +11,11 @@ from workbench.auctions import generic
 from workbench.auctions.floats import walk
 from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.clock import Clock
+from workbench.market.book import Good
+from workbench.numerics.arrays import Floats, Indices
 from workbench.programs.solvers import solve_model
 from workbench.worst_case.search.goals import FINE_TAU, OPTIMUM, OTHER_EQUILIBRIUM, PACING, Goal
+from workbench.worst_case.search.small_lots import as_lots
 from workbench.worst_case.search.small_pacing import pacing
 from workbench.worst_case.search.small_throttling import ranked, ranking
 from workbench.worst_case.search.small_welfare import best_welfare
@@ -40,27 +43,30 @@ def polished(candidate: Candidate, goal: Goal, space: Space) -> tuple[Candidate,
 
 
 class _Model:
-    """Who bids, in what order, and who is throttled are as in the candidate."""
+    """The order of the bids and the reserve, and who is throttled, are as in the candidate."""
 
     def __init__(self, candidate: Candidate, goal: Goal, space: Space) -> None:
         import pyomo.environ as pyo
 
         self.model = model = pyo.ConcreteModel("worst case")
         model.scaled, model.conditions = pyo.VarList(), pyo.ConstraintList()
-        self._start, self._order = candidate, ranking(candidate.bids)
+        self._start, self._terms = candidate, space.terms
+        reserve, rates = space.terms
         _, low, high, ratio = space.limits
+        above, below = (max(low, reserve), high), (low, max(low, reserve * (1 - _STRICT)))
         self.bids = [
-            [self._positive(b, low, high) if b else 0.0 for b in row] for row in candidate.bids.tolist()
+            [self._positive(b, *(above if b >= reserve else below)) if b else 0.0 for b in row]
+            for row in candidate.bids.tolist()
         ]
         self.budgets = [b if b == np.inf else self._positive(b) for b in candidate.budgets.tolist()]
-        self._goods = [
-            [(i, self.bids[i][j]) for i in order if candidate.bids[i, j]]
-            for j, order in enumerate(self._order.tolist())
-        ]
-        for good in self._goods:
-            for (i, upper), (k, lower) in pairwise(good):
+        self._goods = []
+        for j, order in enumerate(ranking(candidate.bids).tolist()):
+            bids = [(i, self.bids[i][j]) for i in order if candidate.bids[i, j]]
+            live = [(i, bid) for i, bid in bids if candidate.bids[i, j] >= reserve]
+            self._goods.append(Good(live, reserve, rates.tolist()))
+            for (i, upper), (k, lower) in pairwise(live):
                 self._require(lower * (1 + _STRICT * (k < i)), upper)
-            for i, bid in good:
+            for i, bid in bids:
                 if ratio and candidate.budgets[i] < np.inf:
                     self._require(ratio * bid, self.budgets[i])
 
@@ -100,47 +106,69 @@ class _Model:
             1 if t == 1 else self._positive(t, high=1.0) for t in start.theta[row].tolist()
         ]
         costs = generic.costs(self._goods, theta, rule)
-        total, rough = 0, walk(*ranked(start.bids), start.theta[row], measure.second_price, len(theta))
+        total, rough = (
+            0,
+            walk(*ranked(start.bids, self._terms), start.theta[row], measure.second_price, len(theta)),
+        )
         for i, own in enumerate(costs if measure == rule else generic.costs(self._goods, theta, measure)):
             self._limit(i, theta[i] * costs[i], start.theta[row, i] < 1)
             full = rough[i] >= start.budgets[i] and (measure == VALUE_WON or start.theta[row, i] < 1)
             total += self.budgets[i] if full else own
         return total
 
-    def _shares(self, start: Any, allowed: Any, whole: bool) -> list[list[Any]]:
+    def _lots(self, reserve: float) -> tuple[Floats, list[list[Any]], Indices]:
+        """The lots' bids at the start and as expressions, with the seller's last, and the lots' units."""
+        start, rates = self._start, self._terms[1]
+        live = np.where(start.bids < reserve, 0.0, start.bids)
+        rough, _, units = as_lots(live, start.budgets, reserve, rates)
+        bids = rough.tolist()
+        for i, lot in np.argwhere(rough[: len(live)]).tolist():
+            good = lot // len(rates)
+            bids[i][lot] = self.bids[i][good] * (bids[i][lot] / float(live[i, good]))
+        return rough, bids, units
+
+    def _shares(self, start: Floats, allowed: Any, units: Indices, whole: bool) -> list[list[Any]]:
         shares = [
             [self._variable(x, 0.0, 1.0) if ok else 0.0 for x, ok in zip(*pair, strict=True)]
             for pair in zip(start.tolist(), allowed, strict=True)
         ]
-        for column in zip(*shares, strict=True):
-            self._require(sum(column), 1.0, whole)
+        for column, count in zip(zip(*shares, strict=True), units.tolist(), strict=True):
+            self._require(sum(column), count, whole)
         return shares
 
     def _allocation(self) -> Any:
-        start = self._start
-        shares = self._shares(best_welfare(start.bids, start.budgets)[1], start.bids > 0, whole=False)
+        rough, bids, units = self._lots(0.0)
+        shares = self._shares(
+            best_welfare(rough, self._start.budgets, units)[1], rough > 0, units, whole=False
+        )
         values = [
-            sum(x * bid for x, bid in zip(*pair, strict=True)) for pair in zip(shares, self.bids, strict=True)
+            sum(x * bid for x, bid in zip(*pair, strict=True)) for pair in zip(shares, bids, strict=True)
         ]
         for i, value in enumerate(values):
             self._limit(i, value, binding=False)
         return sum(values)
 
     def _pacing(self) -> Any:
-        start = self._start
-        _, multipliers, won = pacing(start.bids, start.budgets, FINE_TAU)
-        winning = won > 1e-6
-        shares = self._shares(won, winning, whole=True)
+        start, (rough, bids, units) = self._start, self._lots(self._terms[0])
+        _, multipliers, won = pacing(start.bids, start.budgets, self._terms, FINE_TAU)
+        winning = won > 1e-4
+        is_full = (won > 1 - 1e-4) & (units > 1)
+        left = np.minimum(units, np.count_nonzero(rough, axis=0)) - is_full.sum(axis=0)
+        shares = self._shares(won, winning & ~is_full, left, whole=True)
         alpha = [1.0 if a > 1 - 1e-6 else self._positive(a, high=1.0) for a in multipliers.tolist()]
-        prices = []
-        for j, good in enumerate(self._goods):
-            leader = int(won[:, j].argmax())
-            prices.append(alpha[leader] * self.bids[leader][j])
-            for i, bid in good:
-                if i != leader:
-                    self._require(alpha[i] * bid, prices[j], bool(winning[i, j]))
-        for i, row in enumerate(shares):
-            self._limit(
-                i, sum(x * price for x, price in zip(row, prices, strict=True)), multipliers[i] <= 1 - 1e-6
-            )
-        return sum(prices)
+        spend: list[Any] = [0.0] * len(alpha)
+        for lot in np.flatnonzero(winning.any(axis=0)).tolist():
+            sharing = np.where(is_full[:, lot], 0.0, won[:, lot]) if left[lot] else 0 * won[:, lot]
+            lowest = np.where(winning[:, lot], multipliers * rough[:, lot], np.inf).argmin()
+            setter = int(sharing.argmax() if sharing.any() else lowest)
+            price = alpha[setter] * bids[setter][lot]
+            for i in np.flatnonzero(rough[:, lot]).tolist():
+                offer = alpha[i] * bids[i][lot]
+                spend[i] += offer if is_full[i, lot] else shares[i][lot] * price
+                if i != setter and is_full[i, lot]:
+                    self._require(price, offer)
+                elif i != setter:
+                    self._require(offer, price, bool(winning[i, lot]))
+        for i in range(len(start.budgets)):
+            self._limit(i, spend[i], multipliers[i] <= 1 - 1e-6)
+        return sum(spend[: len(start.budgets)])

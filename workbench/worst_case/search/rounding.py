@@ -56,7 +56,7 @@ def round_down(value: Fraction) -> float:
 def record_of(candidate: Candidate, goal: Goal, space: Space) -> Record | None:
     """None if no rounding keeps the score, or if the result cannot be proved."""
     floor = candidate.score - _LOSS * abs(candidate.score)
-    for market, theta in _roundings(_essentials(candidate, goal, floor), goal, space, floor):
+    for market, theta in _roundings(_essentials(candidate, goal, space, floor), goal, space, floor):
         if goal.function is not None:
             return Record(market, goal.of_market(market), None)
         with suppress(UndecidedError):
@@ -64,7 +64,7 @@ def record_of(candidate: Candidate, goal: Goal, space: Space) -> Record | None:
     return None
 
 
-def _essentials(candidate: Candidate, goal: Goal, floor: float) -> Candidate:
+def _essentials(candidate: Candidate, goal: Goal, space: Space, floor: float) -> Candidate:
     """Without the bids, budgets, buyers and goods that do not matter."""
     floor = (floor + 3 * candidate.score) / 4
     for place in [*map(tuple, np.argwhere(candidate.bids)), *np.flatnonzero(candidate.budgets < np.inf)]:
@@ -73,13 +73,13 @@ def _essentials(candidate: Candidate, goal: Goal, floor: float) -> Candidate:
             trial.bids[place] = 0.0
         else:
             trial.budgets[place] = np.inf
-        if trial.bids.any() and (trial := goal.scored(trial)).score >= floor:
+        if trial.bids.any() and (trial := goal.scored(trial, space)).score >= floor:
             candidate = trial
     bidding = candidate.bids > 0
     wanted: Any = bidding.any(axis=0)
     goods = np.lexsort((bidding.argmax(axis=0), bidding.sum(axis=0)))  # private goods first, on a diagonal
     used = np.flatnonzero(bidding.any(axis=1)), goods[wanted[goods]]
-    smaller = goal.scored(candidate.take(*used)) if candidate.bids.any() else candidate
+    smaller = goal.scored(candidate.take(*used), space) if candidate.bids.any() else candidate
     return smaller if smaller.score >= floor else candidate
 
 
@@ -110,27 +110,36 @@ def _roundings(
 ) -> Iterator[tuple[Market, Floats]]:
     """Markets that keep the score, the simplest first."""
     n, found = len(candidate.budgets), []
-    # The named ratios do not depend on the unit of money.
-    unit = 1.0 if goal.function else candidate.bids[candidate.bids > 0].min() / float(space.low)
+    # Without a reserve, the named ratios do not depend on the unit of money.
+    unit = (
+        1.0 if goal.function or space.reserve else candidate.bids[candidate.bids > 0].min() / float(space.low)
+    )
     for tolerance in _TOLERANCES:
         numbers = _rounded(np.column_stack([candidate.bids, candidate.budgets]) / unit, tolerance)
         bids = np.where(numbers[:, :-1] > 0, numbers[:, :-1].clip(space.low, space.high), 0)
+        bids = np.where(
+            candidate.bids >= float(space.reserve), np.maximum(bids, np.array(space.reserve)), bids
+        )
         options = [(numbers[:, -1], candidate.theta)]
         if (
             goal.rule.second_price
         ):  # a continuum survives only if the budgets follow exactly from a point on it
             point = np.minimum(_rounded(candidate.theta[0], tolerance), 1)
-            spend = evaluate(Market(bids, "inf"), point, "second").spend
+            spend = evaluate(space.market(bids, "inf"), point, "second").spend
             following = [
                 s if t < 1 and s else max(s, b) for t, s, b in zip(point, spend, numbers[:, -1], strict=True)
             ]
             options.append((following, np.array([point, candidate.theta[1]], float)))
         for budgets, theta in options:
             budgets = [max(budgets[i], space.ratio * max(bids[i])) for i in range(n)]
-            trial = goal.scored(Candidate(bids.astype(float), np.array(budgets, float), theta))
+            trial = goal.scored(Candidate(bids.astype(float), np.array(budgets, float), theta), space)
             if trial.score >= floor:
                 found.append(
-                    (len(" ".join(map(str, [*bids.flat, *budgets]))), Market(bids, budgets), trial.theta)
+                    (
+                        len(" ".join(map(str, [*bids.flat, *budgets]))),
+                        space.market(bids, budgets),
+                        trial.theta,
+                    )
                 )
     for _, market, theta in sorted(found, key=lambda option: option[0])[:4]:
         yield market, theta

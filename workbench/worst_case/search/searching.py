@@ -98,6 +98,8 @@ def search_worst_case(
     min_bid: Number | None = None,
     max_bid: Number | None = None,
     min_budget_ratio: Number | None = None,
+    reserve: Number | None = None,
+    slots: Any = None,
     seed: int = 0,
     time_limit: float | None = None,
     evaluations: int | None = None,
@@ -114,6 +116,7 @@ def search_worst_case(
         out: the folder that the search lives in, and resumes from. By default a new temporary one.
         bids_per_good, min_bid, max_bid: restrictions. Bids are from 1 to 10,000 unless these say otherwise.
         min_budget_ratio: each budget is at least this many times each of its buyer's bids.
+        reserve, slots: of every good, as in `Market`. Unless `min_bid` is given, no bid is below the reserve.
         time_limit: seconds for this run; 60 if neither this nor `evaluations` is given.
         evaluations: stop when the folder's total is this. The result is then the same for the same seed,
             on any number of workers.
@@ -134,8 +137,11 @@ def search_worst_case(
         >>> round(found.ratio, 4)
         1.3333
     """
-    target, space = Goal.of(goal), Space.of(buyers, goods, bids_per_good, min_bid, max_bid, min_budget_ratio)
-    if target.name == "revenue-spread" and space.depth < 2:
+    target, space = (
+        Goal.of(goal),
+        Space.of(buyers, goods, bids_per_good, min_bid, max_bid, min_budget_ratio, reserve, slots),
+    )
+    if target.name == "revenue-spread" and space.depth < 2 and not space.reserve:
         raise InputError("revenue-spread needs two bids on a good, or else no equilibrium earns anything")
     check_seed(seed)
     most = _ENDLESS if evaluations is None else whole_number("evaluations", evaluations, 1, _ENDLESS)
@@ -177,7 +183,8 @@ class _Search:
         # Some record at once, which also compiles the kernels before the workers need them.
         genes = np.full((1, (space.buyers + 1) * space.goods + 2 * space.buyers), 0.9)
         folder.goal.score_genes(genes, space)
-        self._certify([folder.goal.scored(folder.goal.decode(genes[0], space))])
+        genes[0, : space.goods] = 1.0 if space.reserve > space.low else 0.9  # so that some bid takes part
+        self._certify([folder.goal.scored(folder.goal.decode(genes[0], space), space)])
         if not folder.from_scratch:
             for rung, size in enumerate(self._ladder):
                 self._keep(rung, known_starts(folder.goal, size))

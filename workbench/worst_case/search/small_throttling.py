@@ -8,10 +8,11 @@ from workbench.auctions.floats import walk
 from workbench.auctions.rule import VALUE_WON
 from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import kernel
+from workbench.worst_case.search.space import Terms
 
 _MOST_ROUNDS, _SETTLED = 400, 1e-12
 _VALUE_WON = VALUE_WON.second_price
-Ranked = tuple[Indices, Indices, Floats]  # the starts, bidders and amounts of a book
+Ranked = tuple[Indices, Indices, Floats, Floats, Floats]  # the arrays of a book
 
 
 @kernel
@@ -30,16 +31,16 @@ def ranking(bids: Floats) -> Indices:
 
 
 @kernel
-def ranked(bids: Floats) -> Ranked:
-    order, count = ranking(bids), 0
+def ranked(bids: Floats, terms: Terms) -> Ranked:
+    (reserve, rates), order, count = terms, ranking(bids), 0
     starts = np.zeros(len(order) + 1, np.int64)
     bidders, amounts = np.empty(bids.size, np.int32), np.empty(bids.size)
     for j in range(len(order)):
         for i in order[j]:
             bidders[count], amounts[count] = i, bids[i, j]
-            count += bids[i, j] > 0
+            count += bids[i, j] > 0 and bids[i, j] >= reserve
         starts[j + 1] = count
-    return starts, bidders, amounts
+    return starts, bidders, amounts, np.full(len(order), reserve) if reserve else rates[:0], rates
 
 
 @kernel

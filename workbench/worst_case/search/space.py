@@ -12,11 +12,20 @@ from workbench.choices import Number
 from workbench.errors import InputError
 from workbench.instances.families import positive_number, whole_number
 from workbench.market.market import Market
+from workbench.market.numbers import read_number
+from workbench.market.slots import ONE_SLOT, Slots, read_slots
 from workbench.numerics.arrays import Floats
 
 MAX_SIDE = 20
 DEFAULT_SPAN = 10_000  # the highest bid over the lowest, where the user gives only one of them or none
 Limits = tuple[int, float, float, float]
+Terms = tuple[float, Floats]  # every good's reserve, and the click rates
+
+
+def _optional(name: str, value: Number | None) -> Fraction:
+    return (
+        Fraction(0) if value is None or not read_number(name, value) else positive_number(name, value, 1e30)
+    )
 
 
 @dataclass(frozen=True)
@@ -29,34 +38,45 @@ class Space:
     low: Fraction
     high: Fraction
     ratio: Fraction
+    reserve: Fraction = Fraction(0)
+    slots: Slots = ONE_SLOT
 
     @classmethod
     def of(
         cls,
         buyers: int,
         goods: int,
-        bids_per_good: int | None,
-        min_bid: Number | None,
-        max_bid: Number | None,
-        min_budget_ratio: Number | None,
+        bids_per_good: int | None = None,
+        min_bid: Number | None = None,
+        max_bid: Number | None = None,
+        min_budget_ratio: Number | None = None,
+        reserve: Number | None = None,
+        slots: Any = None,
     ) -> Space:
         n, m = whole_number("buyers", buyers, 1, MAX_SIDE), whole_number("goods", goods, 1, MAX_SIDE)
         depth = n if bids_per_good is None else min(n, whole_number("bids_per_good", bids_per_good, 1))
         high = None if max_bid is None else positive_number("max_bid", max_bid, 1e30)
+        floor = _optional("reserve", reserve)
         low = (
-            (high / DEFAULT_SPAN if high else Fraction(1))
+            max(floor, high / DEFAULT_SPAN if high else Fraction(1))
             if min_bid is None
             else positive_number("min_bid", min_bid, 1e30)
         )
         high = high or low * DEFAULT_SPAN
         if low > high:
             raise InputError(f"no bid is both at least {float(low):g} and at most {float(high):g}")
-        ratio = (
-            Fraction(0)
-            if min_budget_ratio in (None, 0, "0")
-            else positive_number("min_budget_ratio", min_budget_ratio, 1e30)
+        if floor > high:
+            raise InputError(f"no bid of at most {float(high):g} meets the reserve of {float(floor):g}")
+        return cls(
+            n, m, depth, low, high, _optional("min_budget_ratio", min_budget_ratio), floor, read_slots(slots)
         )
-        return cls(n, m, depth, low, high, ratio)
+
+    @property
+    def terms(self) -> Terms:
+        return float(self.reserve), self.slots.rates[: self.buyers]
+
+    def market(self, bids: Any, budgets: Any) -> Market:
+        return Market(bids, budgets, reserves=self.reserve, slots=self.slots)
 
     @property
     def limits(self) -> Limits:
@@ -73,6 +93,7 @@ class Space:
         return (
             market.n_buyers <= self.buyers
             and market.n_goods <= self.goods
+            and (set(market.reserves), market.slots) == ({self.reserve}, self.slots.exact)
             and np.count_nonzero(table, axis=0).max() <= self.depth
             and all(self.low <= bid <= self.high for bid in table.flat if bid)
             and all(

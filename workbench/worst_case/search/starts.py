@@ -41,7 +41,7 @@ def known_starts(goal: Goal, space: Space) -> Iterator[Candidate]:
         if min(extra) < 0:
             continue
         bids = np.array(market.bids, float)
-        scale = float(space.low) / bids[bids > 0].min()
+        scale = float(max(space.low, space.reserve)) / bids[bids > 0].min()
         budgets = np.pad(np.array(market.budgets, float) * scale, (0, extra[0]), constant_values=np.inf)
         theta = solve(market, goal.rule.auction, objective="min-welfare").parameters
         start = Candidate(
@@ -49,4 +49,4 @@ def known_starts(goal: Goal, space: Space) -> Iterator[Candidate]:
             budgets,
             np.tile(np.pad(theta, (0, extra[0]), constant_values=1), (2, 1)),
         )
-        yield goal.scored(repaired(start, space))
+        yield goal.scored(repaired(start, space), space)

@@ -87,7 +87,7 @@ class _Worker:
         if not self._left:
             return replace(candidate, score=-np.inf)
         self.evaluations += 1
-        return self._goal.scored(candidate)
+        return self._goal.scored(candidate, self._space)
 
     def _child(self) -> Candidate:
         task, random = self._task, self._random
@@ -110,9 +110,8 @@ class _Worker:
         generations = min(self._generations, room // size - 1)
         population = random.random((size, genes))
         if around is None:  # most worst cases need only a narrow range of bids
-            space = replace(
-                space, high=min(space.high, space.low * Fraction(10 ** int(random.choice([1, 1, 2, 30]))))
-            )
+            span = Fraction(10 ** int(random.choice([1, 1, 2, 30])))
+            space = replace(space, high=min(space.high, max(space.low, space.reserve) * span))
         else:
             centre = encoded(around, space)
             near = centre + random.normal(size=population.shape) * 10 ** random.uniform(-3, -1)

@@ -12,7 +12,7 @@ from workbench.auctions import generic
 from workbench.auctions.rule import SECOND_PRICE
 from workbench.equilibria.throttling.exact.loci import Locus
 from workbench.equilibria.throttling.exact.readback import sympy_root
-from workbench.market.market import Market, ranked_bids
+from workbench.market.market import Market, ranked_goods
 from workbench.numerics.algebraic import fraction_of
 from workbench.numerics.arrays import Floats
 from workbench.numerics.curves import Segment
@@ -76,8 +76,8 @@ def budget_equations(market: Market, theta: Floats, buyers: list[int]) -> list[s
         if theta[i] == 1:
             equations.append(f"{_symbol(buyers[i])} = 1")
             continue
-        goods = [good for good in ranked_bids(market) if any(k == i for k, _ in good)]
-        if len({k for good in goods for k, _ in good if theta[k] < 1}) > _MOST_FACTORS:
+        goods = [good for good in ranked_goods(market) if any(k == i for k, _ in good.bids)]
+        if len({k for good in goods for k, _ in good.bids if theta[k] < 1}) > _MOST_FACTORS:
             equations.append(f"spend{buyers[i] + 1} = {budget}")
         else:
             equations.append(

@@ -21,7 +21,7 @@ from workbench.equilibria.throttling.exact.draft import ExactDraft, Placed
 from workbench.equilibria.throttling.exact.readback import Residue
 from workbench.equilibria.throttling.exact.recognizing import Recognizer
 from workbench.errors import UndecidedError
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Root, T, fraction_of, inverse_modulo, real_roots, rising_bits
 from workbench.numerics.polynomials import to_fmpq
 from workbench.numerics.precision import precision
@@ -111,7 +111,7 @@ class GivenParameters:
     def _spends(self, rule: Rule, bits: int) -> list[arb]:
         if (rule, bits) not in self._balls:
             theta = [root.enclose(T, bits) for root in self._roots]
-            goods = [[(i, arb(to_fmpq(bid))) for i, bid in good] for good in ranked_bids(self._market)]
+            goods = [good.converted(lambda x: arb(to_fmpq(x))) for good in ranked_goods(self._market)]
             costs = generic.costs(goods, theta, rule)
             self._balls[rule, bits] = [t * cost for t, cost in zip(theta, costs, strict=True)]
         return self._balls[rule, bits]
@@ -120,10 +120,13 @@ class GivenParameters:
         self, buyer: int, rule: Rule, share: Fraction, target: Fraction, clock: Clock
     ) -> bool:
         theta = self._in_fields(self._recognizer(rule, share, clock))
-        bids = [
-            (good, k) for good in ranked_bids(self._market) for k, (i, _) in enumerate(good) if i == buyer
+        places: Any = [
+            (bids, k, reserve, slots)
+            for bids, reserve, slots in ranked_goods(self._market)
+            for k, (i, _) in enumerate(bids)
+            if i == buyer
         ]
-        left = target - theta[buyer] * exact_cost(bids, theta, rule.second_price)
+        left = target - theta[buyer] * exact_cost(places, theta, rule.second_price)
         return bool(left.value.is_zero() if isinstance(left, Residue) else left == 0)
 
     def _recognizer(self, rule: Rule, share: Fraction, clock: Clock) -> Recognizer:

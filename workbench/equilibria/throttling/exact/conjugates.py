@@ -18,7 +18,7 @@ from workbench.auctions.rule import Rule
 from workbench.checker.syntax import MAX_DEGREE
 from workbench.clock import Clock, progress
 from workbench.errors import UndecidedError
-from workbench.market.market import Market, ranked_bids
+from workbench.market.market import Market, ranked_goods
 from workbench.numerics.homotopy import complex_solutions, derivative_table
 from workbench.numerics.polynomials import to_fmpq
 from workbench.numerics.precision import precision
@@ -44,7 +44,7 @@ class Field(NamedTuple):
 
 def budget_equations(market: Market, theta: Sequence[Fraction], block: list[int], rule: Rule) -> Any:
     """spend/B − 1 for each buyer of the block. Column S has the coefficient of the unknowns in bit set S."""
-    goods = [good for good in ranked_bids(market) if any(buyer in block for buyer, _ in good)]
+    goods = [good for good in ranked_goods(market) if any(buyer in block for buyer, _ in good.bids)]
     corners, point = [], list(theta)
     for corner in range(2 ** len(block)):
         for bit, buyer in enumerate(block):

@@ -19,7 +19,7 @@ from workbench.equilibria.throttling.exact.refining import pins
 from workbench.equilibria.throttling.parts import groups
 from workbench.equilibria.throttling.squeeze import Box, hull
 from workbench.errors import UndecidedError
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Point
 from workbench.numerics.arrays import Floats
 from workbench.numerics.curves import Curve, Segment, substitute
@@ -50,7 +50,7 @@ class Conditions:
         ring = fmpq_mpoly_ctx.get(("x", len(self.unknowns)), "lex")
         variables = dict(zip(self.unknowns.tolist(), ring.gens(), strict=True))
         theta = [variables.get(i, ring.constant(1)) for i in range(market.n_buyers)]
-        goods = [[(i, to_fmpq(bid)) for i, bid in good] for good in ranked_bids(market)]
+        goods = [good.converted(to_fmpq) for good in ranked_goods(market)]
         costs = generic.costs(goods, theta, rule)
         self._variables = list(variables.values())
         self._excess = [theta[i] * costs[i] - to_fmpq(market.budgets[i]) for i in variables]  # type: ignore[arg-type]

@@ -28,7 +28,7 @@ from workbench.equilibria.throttling.exact.draft import ExactDraft, Placed
 from workbench.equilibria.throttling.exact.refining import NEAR
 from workbench.equilibria.throttling.parts import FEW_UNKNOWNS
 from workbench.errors import UndecidedError
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Point
 from workbench.numerics.decimals import to_fraction
 from workbench.numerics.elimination import Eliminator
@@ -43,13 +43,13 @@ Number = Callable[[int], Any]  # from a number of bits to an mpmath value
 def _blocks(market: Market, known: dict[int, Fraction], binding: Any) -> list[list[int]]:
     """The irrational parameters, in groups that no budget equation joins."""
     pairs = []
-    for good in ranked_bids(market):
+    for good in ranked_goods(market):
         involved, in_equation, certain = [], False, 0
-        for buyer, _ in good:
-            in_equation |= certain == 0 and bool(binding[buyer])
-            if buyer not in known or (certain == 0 and binding[buyer]):
+        for buyer, _ in good.bids:
+            in_equation |= (pays := certain < len(good.slots) and bool(binding[buyer]))
+            if buyer not in known or pays:
                 involved.append(buyer)
-            if (certain := certain + (known.get(buyer) == 1)) == 2:
+            if (certain := certain + (known.get(buyer) == 1)) > len(good.slots):
                 break
         pairs += [(involved[0], other) for other in involved if in_equation]
     ends = np.array(pairs, int).reshape(-1, 2).T
@@ -79,10 +79,12 @@ class Recognizer:
     ) -> None:
         self._market, self._rule, self._parameters = market, rule, parameters
         self._clock, self._max_degree, self._isolated = clock, max_degree, isolated
-        money = [bid for good in ranked_bids(market) for _, bid in good]
+        money = [bid for good in ranked_goods(market) for _, bid in good.bids]
+        money += [good.reserve for good in ranked_goods(market)]
         money += [budget for budget in market.budgets if isinstance(budget, Fraction)]
         sizes = [x.numerator.bit_length() + x.denominator.bit_length() for x in money]
         self._input_bits = max([1, *sizes, *(2 * f.height_bits() // f.degree() for f in minimal)])
+        self._input_bits += max(2 * (rate.denominator - 1).bit_length() for rate in market.slots)
         self._known_degree = math.prod(f.degree() for f in minimal)
         self._bits = bits = min(6000, 300 + 6 * self._input_bits * min(market.n_buyers, 20))
         values = list(map(to_fraction, parameters(bits)))

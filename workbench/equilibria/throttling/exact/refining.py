@@ -19,7 +19,7 @@ from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.throttling.newton import linear_step, log_jacobian
 from workbench.errors import UndecidedError
-from workbench.market.market import Market, book_of, ranked_bids
+from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Root, fraction_of, real_roots
 from workbench.numerics.arrays import Floats, Indices, Mask
 from workbench.numerics.decimals import simplest_near
@@ -78,7 +78,7 @@ class Refiner:
         def convert(value: Any) -> Any:
             return mp.inf if isinstance(value, float) else mp.mpf(value.numerator) / value.denominator
 
-        goods = [[(buyer, convert(bid)) for buyer, bid in good] for good in ranked_bids(self.market)]
+        goods = [good.converted(convert) for good in ranked_goods(self.market)]
         budgets, theta = list(map(convert, self._budgets)), list(self._theta)
         for buyer, value in chart.pinned.items() if chart else ():
             theta[buyer] = convert(fraction_of(value.near(bits=mp.prec)))

@@ -72,9 +72,7 @@ class Pruner:
         """Whether anything is left of the cell. If not, it is closed."""
         book = self.book
         passes = tighten(
-            book.starts,
-            book.bidders,
-            book.amounts,
+            *book.arrays,
             book.budgets,
             cell.low,
             cell.high,

@@ -1,24 +1,20 @@
-"""Plots of a whole market."""
+"""The best responses of two buyers."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import suppress
-from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from workbench.auctions import floats
 from workbench.auctions.rule import Rule
-from workbench.choices import AUCTIONS, METHODS, Auction, Measure
-from workbench.clock import Clock, progress
-from workbench.equilibria.solving import solve, solve_within
+from workbench.choices import Auction
+from workbench.equilibria.solving import solve
 from workbench.equilibria.throttling.enumeration.listing import enumerate_equilibria
-from workbench.errors import InputError, UndecidedError
-from workbench.market.arguments import choose, require_market
+from workbench.errors import InputError
+from workbench.market.arguments import require_market
 from workbench.market.market import Market, book_of
-from workbench.report.plots.style import GUIDE, axes, label, legend, series
+from workbench.report.plots.style import axes, label, legend, series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,60 +82,4 @@ def plot_budget_curves(market: Market, auction: Auction = "first", *, ax: Axes |
         bbox_to_anchor=(1, 0.5),
         **title,
     )
-    return ax
-
-
-def plot_regimes(
-    market: Market,
-    factors: Sequence[float] | None = None,
-    *,
-    measure: Measure = "revenue",
-    time_limit: float | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """`revenue` or `liquid_welfare` under both auctions and both methods, as all budgets are multiplied.
-
-    In second price each point is one equilibrium. One that is not found within the time limit leaves a gap.
-
-    Args:
-        market: the market.
-        factors: by which the budgets are multiplied. By default, a range around 1.
-        measure: `revenue` or `liquid_welfare`.
-        time_limit: seconds for the whole plot.
-        ax: the axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
-
-    Raises:
-        InputError: an argument is not valid.
-
-    Example:
-        >>> market = wb.example("irrational-first-price")
-        >>> wb.plot_regimes(market, [0.5, 1, 2]).figure.savefig("regimes.png")
-    """
-    require_market(market)
-    choose("measure", measure, ("revenue", "liquid_welfare"))
-    scales = np.geomspace(1 / 16, 8, 15) if factors is None else np.sort(np.array(factors, float))
-    clock, budgets = Clock(time_limit).for_search(), book_of(market).budgets
-    regimes, values = list(product(AUCTIONS, METHODS)), np.full((4, len(scales)), np.nan)
-    for (k, (auction, method)), (column, scale) in product(enumerate(regimes), enumerate(scales)):
-        progress("%s-price %s, with budgets times %.3g", auction, method, scale)
-        with suppress(UndecidedError):
-            share = clock.share(1 / (len(scales) - column) if k == 3 else 0.2)
-            values[k, column] = getattr(
-                solve_within(market.with_budgets(budgets * scale), auction, method, "any", share), measure
-            )
-    words = measure.replace("_", " ")
-    ax = axes(ax, f"{words.capitalize()} as budgets scale", "factor on every budget", words)
-    # Throttling has the larger markers, so that both methods show where they coincide.
-    lines = [
-        ax.plot(scales, row, **series(k, marked=True, size=4 if k % 2 else 9))[0]
-        for k, row in enumerate(values)
-    ]
-    ax.set_xscale("log", base=2)
-    ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}")
-    ax.axvline(1, **GUIDE)
-    ax.set_ylim(bottom=0)
-    legend(ax, lines, [f"{auction}-price {method}" for auction, method in regimes], loc="best")
     return ax
