@@ -141,10 +141,10 @@ def test_a_false_certificate_exits_1_with_its_step(cli, file, name, path, value,
 @pytest.mark.parametrize(
     ("name", "path", "value", "step"),
     [
-        ("exact-second", ("market", "reserves", 1), "1.000000000000000000000000000001", "buyer"),
+        ("exact-second", ("market", "reserves", 0), "1.500000000000000000000000000001", "buyer"),
         ("exact-second", ("market", "slots", 1), "0.500000000000000000000000000001", "buyer"),
         ("krawczyk", ("market", "slots"), [1], "Krawczyk"),
-        ("extreme", ("market", "slots"), [1, "1/2", "1/1000"], "Krawczyk"),
+        ("extreme", ("market", "slots"), [1, "1/2", "1/1000"], '"revenue"'),
         ("first-price-poa", ("proofs", 1, "duals"), [1, 1, 1], '"value"'),
         ("pacing-over-throttling", ("proofs", 1, "capped"), [], "at most"),
         ("pacing-over-throttling", ("proofs", 1, "capped"), [1], "no budget"),

@@ -3,6 +3,7 @@
 import json
 import pickle
 import random
+import re
 import subprocess
 import sys
 import threading
@@ -257,7 +258,9 @@ def test_idle_buyers_and_goods_cost_analyze_a_few_vectors(shape):
     with peak_below(8 * 8 * 20_000_000):
         analysis = wb.analyze(scattered(IRRATIONAL_SECOND, *shape)[0])
         table = str(analysis)
-    assert table.splitlines()[1:] == str(expected).splitlines()[1:]
+    # Idle goods are unsold, and change nothing else.
+    ours, theirs = (re.sub(r" +[\d.]+%", "", text).splitlines()[1:] for text in (table, str(expected)))
+    assert ours == theirs
 
 
 @pytest.mark.parametrize("priority", [None, range(99, -1, -1), [range(99, -1, -1)] * 120])

@@ -43,7 +43,7 @@ Total: Account,,,,,,1.10,"1,220",3.4%
         ("buyer,socks,tents,Σ,budget\nA,2,7,9,40\nB,1,6,7,30\nΣ,3,13,16,\n", "'Σ' is a total"),
         ("buyer,socks,tents,budget\nA,2,7,40\nB,1,6,30\nSum,3,13,70\nMean,1.5,6.5,35\n", "an average"),
         ("buyer,Account ID,socks,tents,budget\nA,7,2,7,40\nB,9,1,6,30\n", "no goods: 'Account ID'"),
-        ("buyer,socks,tents,budget\nA,2,7,40\nB,1,6,30\nReserve price,1,1,\n", "is no buyer"),
+        ("buyer,socks,tents,budget\nA,2,7,40\nB,1,6,30\nMin bid,1,1,\n", "is no buyer"),
         ("buyer,socks,tents,floor,budget\nA,2,7,1,40\nB,1,6,1,30\n", "no goods: 'floor'"),
         (
             "buyer,good,bid\nA,socks,2\nA,tents,7\nA,budget,40\nB,socks,1\nB,tents,6\nB,budget,30\n",

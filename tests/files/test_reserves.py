@@ -123,4 +123,4 @@ def test_ways_to_give_slots(slots):
     ],
 )
 def test_bad_ones_exit_2_with_the_cause(cli, file, text, options, cause):
-    assert cause in cli("solve", file(text or LIST.format(*[""] * 5)), *options, code=2).stderr
+    assert cause in cli("solve", file(text or LIST.format(*[""] * 5), "market"), *options, code=2).stderr

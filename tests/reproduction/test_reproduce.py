@@ -26,7 +26,7 @@ def test_reproduce(cli, tmp_path):
 @pytest.mark.parametrize("rule", ["generic", "compiled"])
 def test_a_broken_payment_rule_makes_claims_fail(cli, monkeypatch, rule):
     if rule == "generic":
-        monkeypatch.setattr(generic, "reaches", lambda good, *_, **__: [1] * len(good))
+        monkeypatch.setattr(generic, "reaches", lambda good, *_, **__: [1] * len(good.bids))
     else:
         honest = floats.costs
         monkeypatch.setattr(floats, "costs", lambda *arguments: 1.01 * honest(*arguments))

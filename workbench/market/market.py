@@ -322,7 +322,7 @@ class Stored(NamedTuple):
 
 
 def stored(market: Market) -> Stored:
-    return Stored(*(getattr(market, f"_{name}") for name in Stored._fields))
+    return Stored(*(getattr(market, f"_{name}") for name in Stored.__annotations__))
 
 
 def book_of(market: Market) -> Book:

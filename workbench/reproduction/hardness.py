@@ -17,6 +17,7 @@ from workbench.instances.catalog import example
 from workbench.instances.families import random_graph
 from workbench.instances.sat import reduce_sat
 from workbench.instances.threshold import ThresholdReduction, brouwer_map, reduce_threshold
+from workbench.market.book import Good
 from workbench.market.market import Market, book_of
 from workbench.reproduction.registry import (
     CERTIFIED,
@@ -85,8 +86,10 @@ def threshold_node_with_no_outgoing_edge() -> Finding:
     goods, budgets = _printed_threshold_market(reduction)
     # T(1) and T(2) are at 1, S(2) is anywhere low enough, and S(1) spends her budget.
     theta = [Fraction(1), Fraction(1), Fraction(1), Fraction(1, 5)]
-    theta[2] = budgets[2] / generic.costs(goods, theta, SECOND_PRICE)[2]
-    spend = [t * cost for t, cost in zip(theta, generic.costs(goods, theta, SECOND_PRICE), strict=True)]
+    theta[2] = budgets[2] / generic.costs(map(Good, goods), theta, SECOND_PRICE)[2]
+    spend = [
+        t * cost for t, cost in zip(theta, generic.costs(map(Good, goods), theta, SECOND_PRICE), strict=True)
+    ]
     is_equilibrium = all(s == b or (s < b and t == 1) for t, s, b in zip(theta, spend, budgets, strict=True))
     failing = reduction.decode(theta).failing if is_equilibrium else ()
     return Finding(

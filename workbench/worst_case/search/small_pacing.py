@@ -14,7 +14,7 @@ _FIRST_TAU, _COOLING, _NEWTON_STEPS, _BACKTRACKS = 0.3, 5, 40, 30
 _OUT_OF_REACH = 30  # temperatures behind the top bid
 _ON_THE_WAY = 0.03  # the relative error of a spend that will do before the last temperature
 _IDLE = 1e-3  # a buyer who spends less of her budget gets some curvature, or her step would be endless
-_YIELDING = 12  # temperatures by which the seller bids under her reserve, so that a tie with her sells
+_YIELDING = 16  # temperatures by which the seller bids under her reserve, so that a tie with her sells
 
 
 @kernel
