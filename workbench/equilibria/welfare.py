@@ -10,13 +10,13 @@ from workbench.auctions.boxes import ULP
 from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import cutoff, shortfall
 from workbench.clock import Clock, progress
-from workbench.equilibria.pacing.screening import MARGIN, fold, screen
+from workbench.equilibria.pacing.screening import MARGIN, Folded, far_ahead, fold, screen
 from workbench.equilibria.results import OptimalWelfare
 from workbench.errors import UndecidedError
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
 from workbench.market.market import Market
-from workbench.numerics.arrays import Floats, Mask
+from workbench.numerics.arrays import Floats
 from workbench.programs.convex import build_welfare, spending_caps
 from workbench.programs.solvers import convex_solver, solve_convex
 
@@ -58,10 +58,10 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
     if book.n_bids == 0:
         return OptimalWelfare(market, 0.0, 0.0, np.ones(book.n_buyers), np.zeros(0))
     kept, rough = screen(book, for_welfare=True, clock=clock)
-    behind = shortfall(book, rough)
+    behind, ahead = shortfall(book, rough), far_ahead(book, rough)
     while True:
         progress("optimal welfare: solving on %d of %d bids", kept.sum(), book.n_bids)
-        shares, candidates = _solve_screened(book, kept, solver, clock)
+        shares, candidates = _solve_screened(book, fold(book, kept, ahead), solver, clock)
         value = float(book.welfare(shares).sum())
         bound, duals = min(
             ((dual_bound(book, duals), duals) for duals in candidates), key=lambda pair: pair[0]
@@ -70,8 +70,9 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
             break
         offers = candidates[0][book.bidders] * book.amounts
         going = cutoff(book, np.where(kept, offers, 0.0))[book.goods]
-        if not np.any(~kept & (offers > going * (1 + 1e-12))):
+        if not np.any(np.where(ahead, offers < going, ~kept & (offers > going * (1 + 1e-12)))):
             break
+        ahead &= offers > going * (1 + MARGIN)
         # One wrong dual value makes many bids look good. Those that were nearly kept come back first.
         wanted = np.flatnonzero(~kept & (offers > going * (1 - MARGIN)))
         kept[wanted[np.argsort(behind[wanted])[: max(1000, book.n_buyers // 5)]]] = True
@@ -92,9 +93,8 @@ def dual_bound(book: Book, duals: Floats) -> float:
     return math.fsum([*prices.tolist(), *slack.tolist()]) * (1 + 8 * ULP)
 
 
-def _solve_screened(book: Book, kept: Mask, solver: str, clock: Clock) -> tuple[Floats, list[Floats]]:
+def _solve_screened(book: Book, folded: Folded, solver: str, clock: Clock) -> tuple[Floats, list[Floats]]:
     """A feasible allocation, and two readings of the dual solution."""
-    folded = fold(book, kept)
     small = folded.book
     program = build_welfare(small)
     # With few, crowded goods, presolve takes fifty times as long as the simplex method.

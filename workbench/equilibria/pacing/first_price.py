@@ -14,7 +14,7 @@ from workbench.auctions.rule import FIRST_PRICE
 from workbench.clock import Clock, progress, warn
 from workbench.equilibria.pacing.allocation import allocate
 from workbench.equilibria.pacing.forest import Forest
-from workbench.equilibria.pacing.screening import MARGIN, fold, screen
+from workbench.equilibria.pacing.screening import MARGIN, far_ahead, fold, screen
 from workbench.equilibria.throttling.parts import linked_goods
 from workbench.errors import UndecidedError
 from workbench.market.book import Book
@@ -70,7 +70,7 @@ def _may_sell_more(lots: Lots, pacing: Pacing) -> bool:
 
 def _convex_solution(book: Book, kept: Mask, guess: Floats, solver: str, clock: Clock) -> Pacing:
     """A start for pivoting. If the solver fails, that start is the guess."""
-    folded = fold(book, kept)
+    folded = fold(book, kept, far_ahead(book, guess))
     small = folded.book
     program = build_pacing(small, guess)
     try:
@@ -100,8 +100,10 @@ def _pivot(lots: Lots, kept: Mask, start: Pacing, clock: Clock, exact: bool) -> 
         caps = np.array(
             [min(budget, Fraction(2 * cap)) for budget, cap in zip(lots.budgets, caps, strict=True)]
         )
+    ahead = far_ahead(book, start.multipliers)
+    kept = kept | (shortfall(book, start.multipliers) <= 0)
     while True:
-        folded = fold(capped, kept)
+        folded = fold(capped, kept, ahead)
         small = folded.book
         amounts: Any = small.amounts
         if exact:
@@ -113,10 +115,10 @@ def _pivot(lots: Lots, kept: Mask, start: Pacing, clock: Clock, exact: bool) -> 
             return None
         found = Pacing(solved[0], folded.spread(solved[1], book.n_bids))
         start = found.rounded()
-        behind = shortfall(book, start.multipliers)
-        if not np.any(~kept & (behind < 1e-12)):  # far more than the rounding of `behind`
+        behind = shortfall(book, start.multipliers)  # its rounding errors are far below 1e-12
+        if not np.any(np.where(ahead, behind > -1e-12, ~kept & (behind < 1e-12))):
             return found
-        kept = kept | (behind < MARGIN)
+        kept, ahead = kept | (behind < MARGIN), ahead & (behind < -MARGIN)
 
 
 def _feasible_start(

@@ -70,11 +70,14 @@ class Forest:
                     busy |= trees
                     entering.append(edge)
             if not entering:
-                return np.array(self._level[: self._n], self._kind), np.array(
-                    self._flow[: len(shares)], self._kind
-                )
+                return self._solution()
             changed = [node for edge in entering for node in self._enter(edge, -1 if self._full[edge] else 1)]
         return None
+
+    def _solution(self) -> tuple[Any, Any]:
+        shares, count = np.array(self._flow, self._kind), len(self._flow) - self._n
+        shares[(np.array(self._supply)[self._heads] == 0) & ~self._full] = 0  # floats leave a trace there
+        return np.array(self._level[: self._n], self._kind), shares[:count]
 
     def _price(self, edge: int) -> Any:
         return self._level[self._head[edge]]

@@ -29,6 +29,13 @@ def screen(book: Book, for_welfare: bool, clock: Clock) -> tuple[Mask, Floats]:
     return shortfall(book, multipliers) <= margin, multipliers
 
 
+def far_ahead(book: Book, multipliers: Floats) -> Mask:
+    """The bids that are worth giving a whole unit at once, which only a lot of several units can have."""
+    if book.supply is None or book.n_bids <= SMALL:
+        return np.zeros(book.n_bids, bool)
+    return shortfall(book, multipliers) < -MARGIN
+
+
 @dataclass(frozen=True, eq=False)
 class Folded:
     """A screened book: the contested goods, then for each buyer one good made of those she has to herself."""
@@ -53,12 +60,14 @@ class Folded:
         return whole
 
 
-def fold(book: Book, kept: Mask) -> Folded:
-    positions = np.flatnonzero(kept)
+def fold(book: Book, kept: Mask, ahead: Mask) -> Folded:
+    """The bids `ahead` each take a unit, and the other kept ones share the rest."""
+    positions, sure = np.flatnonzero(kept & ~ahead), np.flatnonzero(ahead)
     depths = np.diff(np.searchsorted(positions, book.starts))
-    fought = depths > book.units
+    units = book.units - np.bincount(book.goods[sure], minlength=book.n_goods)
+    fought = depths > units
     alone = np.repeat(~fought, depths)
-    contested, private = positions[~alone], positions[alone]
+    contested, private = positions[~alone], np.append(positions[alone], sure)
     lumps = np.bincount(book.bidders[private], book.amounts[private], book.n_buyers)
     owners = np.flatnonzero(lumps)
     folded = Book(
@@ -66,9 +75,7 @@ def fold(book: Book, kept: Mask) -> Folded:
         np.concatenate([book.bidders[contested], owners]).astype(np.int32),
         np.concatenate([book.amounts[contested], lumps[owners]]),
         book.budgets,
-        supply=None
-        if book.supply is None
-        else np.append(book.supply[fought], np.ones(len(owners), np.int64)),
+        supply=None if book.supply is None else np.append(units[fought], np.ones(len(owners), np.int64)),
     )
     slot = len(contested) + np.cumsum(lumps > 0) - 1
     return Folded(folded, contested, private, slot[book.bidders[private]])
