@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-SUITES = ("speed", "scale", "certificates", "second_price", "singular", "search")
+SUITES = ("speed", "scale", "certificates", "second_price", "singular", "search", "bounds")
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(SUITES):

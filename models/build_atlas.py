@@ -1,7 +1,8 @@
-"""Runs the searches of the atlas, keeps any better record, and rewrites its index and its table in the docs.
+"""Runs the atlas's searches and bounds, keeps any better record, and rewrites its index and tables.
 
-python models/build_atlas.py           # search, then index
-python models/build_atlas.py --index   # no search
+python models/build_atlas.py            # search, bound, then index
+python models/build_atlas.py --bounds   # no search
+python models/build_atlas.py --index    # neither
 """
 
 import itertools
@@ -12,14 +13,40 @@ import shlex
 import subprocess
 import sys
 import tempfile
+from fractions import Fraction
 from pathlib import Path
 
 import workbench as wb
+from workbench.files.document import to_json_text
+from workbench.worst_case.search.ceiling import Ceiling, ceiling
+from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.space import Space
 from workbench.worst_case.search.starts import papers_market
 
 ROOT = Path(__file__).parents[1]
 GOALS = ("first-price-poa", "pacing-over-throttling", "second-price-poa", "throttling-over-pacing")
 SIDES = range(2, 9)
+# By part and by curve: the x of the plot, and the arguments of `bound_worst_case`.
+CLASSES = {
+    "slots": {
+        f"slots {rates}": [
+            (k, "first-price-poa", {"bids_per_good": k, "slots": rates, "gap": 1e-5 if rates == "1" else gap})
+            for k, gap in ((2, 1e-5), (3, 1e-4), (4, 2e-3), (5, 2e-2))
+        ]
+        for rates in ("1", "1,0.5", "1,0.8,0.6")
+    },
+    "reserve": {
+        f"{k} bids a good": [
+            (
+                top,
+                "second-price-poa",
+                {"bids_per_good": k, "min_bid": 1, "max_bid": top, "reserve": 1, "gap": gap},
+            )
+            for top in (1, 2, 4, 8, 16, 64)
+        ]
+        for k, gap in ((2, 1e-5), (3, 2e-4))
+    },
+}
 MARGIN = 1e-12  # two certificates for one ratio can differ by their rounding
 
 
@@ -64,6 +91,10 @@ def rounded_down(value):
     return math.floor(value * 10**6) / 10**6
 
 
+def rounded_up(value):
+    return math.ceil(value * 10**6) / 10**6
+
+
 def index(folders):
     records = {goal: [] for goal in GOALS}
     table = ["| size | " + " | ".join(f"`{goal}`" for goal in GOALS) + " |", "|---" * 5 + "|"]
@@ -76,20 +107,73 @@ def index(folders):
             paper = rounded_down(lower_bound(wb.certify_claim(papers_market(goal, side), goal), goal))
             market = json.loads((folders[goal, side] / "market.json").read_text())
             records[goal].append({"side": side, "ratio": ratio, "paper": paper, "market": market})
-            cells.append(f"**{ratio:.6f}** ({paper:.6f})")
+            upper = ceiling(Goal.of(goal), Space.of(side, side))
+            mark = "✓" if upper.is_met(ratio) else ""
+            cells.append(
+                f"**{ratio:.6f}** to {rounded_up(upper.value):.6f} {mark} ({paper:.6f})".replace("  ", " ")
+            )
         table.append(f"| {side}×{side} | " + " | ".join(cells) + " |")
     lines = (
         f' "{goal}": [\n' + ",\n".join(f"  {json.dumps(r)}" for r in rows) + "\n ]"
         for goal, rows in records.items()
     )
     (ROOT / "workbench/worst_case/search/records.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    rewrite("size", table)
+
+
+def rewrite(corner, table):
     page = ROOT / "docs/searches.md"
-    page.write_text(re.sub(r"(?m)^\| size \|.*(\n\|.*)*", "\n".join(table), page.read_text("utf-8")), "utf-8")
+    text = re.sub(rf"(?m)^\| {corner} \|.*(\n\|.*)*", "\n".join(table), page.read_text("utf-8"))
+    page.write_text(text, "utf-8")
+
+
+def class_folder(part, curve, x):
+    return ROOT / "models/atlas" / part / f"{curve.replace(' ', '-').replace(',', '-')}-{x}"
+
+
+def bound_classes():
+    for part, curves in CLASSES.items():
+        for curve, entries in curves.items():
+            for x, goal, options in entries:
+                folder = wb.bound_worst_case(goal, out=class_folder(part, curve, x), **options).folder
+                flags = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in options.items())
+                (folder / "command.txt").write_text(f"workbench bound {goal} {flags} --out run\n")
+                for name in (".lock", "check_certificate.py"):
+                    (folder / name).unlink(missing_ok=True)
+
+
+def index_classes():
+    index = {}
+    for (part, curves), corner in zip(CLASSES.items(), ("bids a good", "highest bid"), strict=True):
+        index[part] = {
+            curve: [class_entry(part, curve, x) for x, *_ in entries] for curve, entries in curves.items()
+        }
+        table = [f"| {corner} | {' | '.join(curves)} |", "|---" * (len(curves) + 1) + "|"]
+        for row in zip(*index[part].values(), strict=True):
+            cells = (
+                f"{entry['lower']:.6f} to {entry['upper']:.6f}" + " ✓" * entry["settled"] for entry in row
+            )
+            table.append(f"| {row[0]['x']} | {' | '.join(cells)} |")
+        rewrite(corner, table)
+    (ROOT / "workbench/worst_case/search/bounds.json").write_text(to_json_text(index))
+
+
+def class_entry(part, curve, x):
+    """What the stored certificates claim. The tests check them."""
+    lower, upper = (
+        Fraction(json.loads((class_folder(part, curve, x) / name).read_text())["claims"][0][end])
+        for name, end in (("certificate.json", "lower"), ("upper-certificate.json", "upper"))
+    )
+    settled = Ceiling(float(upper)).is_met(float(lower))
+    return {"x": x, "lower": rounded_down(lower), "upper": rounded_up(upper), "settled": settled}
 
 
 if __name__ == "__main__":
     folders = {(goal, side): ROOT / f"models/atlas/{goal}/{side}x{side}" for goal in GOALS for side in SIDES}
-    for (goal, side), folder in folders.items() if "--index" not in sys.argv else ():
+    for (goal, side), folder in folders.items() if not sys.argv[1:] else ():
         search(goal, side, folder)
+    if "--index" not in sys.argv:
+        bound_classes()
     share(folders)
     index(folders)
+    index_classes()

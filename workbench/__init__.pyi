@@ -52,9 +52,12 @@ from .report.plots.regimes import plot_reserves as plot_reserves
 from .report.plots.responses import plot_budget_curves as plot_budget_curves
 from .report.plots.searches import plot_atlas as plot_atlas
 from .report.plots.searches import plot_search as plot_search
+from .report.plots.searches import plot_weights as plot_weights
 from .reproduction.running import Claim as Claim
 from .reproduction.running import Reproduction as Reproduction
 from .reproduction.running import reproduce as reproduce
+from .worst_case.bounds.bounding import WorstCaseBound as WorstCaseBound
+from .worst_case.bounds.bounding import bound_worst_case as bound_worst_case
 from .worst_case.search.searching import SearchResult as SearchResult
 from .worst_case.search.searching import search_worst_case as search_worst_case
 from .worst_case.sweeps import SweepResult as SweepResult

@@ -9,10 +9,11 @@ Method = Literal["throttling", "pacing"]
 ObjectiveName = Literal["any", "max-revenue", "min-revenue", "max-welfare", "min-welfare"]
 Algorithm = Literal["auto", "dynamics"]
 Measure = Literal["revenue", "liquid_welfare"]
+AtlasPart = Literal["sizes", "slots", "reserve"]
 Optimality = Literal["proved", "solver", "bounded"]
+Anarchy = Literal["first-price-poa", "second-price-poa"]
 Ratio = Literal[
-    "first-price-poa",
-    "second-price-poa",
+    Anarchy,
     "pacing-over-throttling",
     "throttling-over-pacing",
     "revenue-spread",
@@ -21,3 +22,4 @@ ClaimName = Literal[Ratio, "welfare", "box"]
 Number = int | float | str | Fraction | Decimal  # read exactly: 0.1 and "1/10" are the same
 AUCTIONS: tuple[Auction, ...] = get_args(Auction)
 METHODS, OBJECTIVES, ALGORITHMS, CLAIMS = map(get_args, (Method, ObjectiveName, Algorithm, ClaimName))
+ANARCHIES = get_args(Anarchy)

@@ -1,14 +1,19 @@
 """No record of the atlas is beaten by another of its markets."""
 
 import importlib.util
+import json
 import shutil
+from fractions import Fraction
 
 import pytest
 from markets import ROOT
 
 import workbench as wb
+from workbench.checker import syntax
+from workbench.checker.classes import read_class
 from workbench.files.document import from_document
-from workbench.worst_case.search.starts import stored_records
+from workbench.worst_case.bounds.classes import covers
+from workbench.worst_case.search.starts import stored_bounds, stored_records
 
 
 def ratios(market):
@@ -46,3 +51,21 @@ def test_the_builder_shares_markets_between_goals_and_sizes(tmp_path):
     builder.share(folders)
     sizes = [wb.read_certificate(folder / "certificate.json").market.n_buyers for folder in folders.values()]
     assert sizes == [3, 2, 3, 3]
+
+
+@pytest.mark.parametrize("part", ["slots", "reserve"])
+def test_the_bounds_of_the_atlas_are_those_of_its_certificates(part):
+    for curve, entries in stored_bounds()[part].items():
+        for entry in entries:
+            folder = (
+                ROOT / "models/atlas" / part / f"{curve.replace(' ', '-').replace(',', '-')}-{entry['x']}"
+            )
+            stated = json.loads((folder / "upper-certificate.json").read_text())
+            lower = wb.read_certificate(folder / "certificate.json")
+            assert covers(read_class(syntax.load(json.dumps(stated["class"]).encode())), lower)
+            assert (
+                entry["lower"]
+                <= min(ends[0] for key, ends in lower.bounds.items() if key.endswith("poa")) + 1e-15
+            )
+            assert Fraction(stated["claims"][0]["upper"]) <= entry["upper"] + 1e-15
+            assert stated["class"]["bids_per_good"] > 3 or wb.verify(stated)  # deeper ones take seconds each

@@ -12,8 +12,8 @@ from truth import assert_true
 import workbench as wb
 from workbench.clock import collecting_warnings
 from workbench.programs import solvers
+from workbench.worst_case.folders import locked
 from workbench.worst_case.search import searching
-from workbench.worst_case.search.folder import locked
 from workbench.worst_case.search.goals import Goal
 from workbench.worst_case.search.space import Candidate, Space
 from workbench.worst_case.search.starts import stored_records
@@ -105,6 +105,7 @@ def test_the_number_of_evaluations_is_kept(total, tmp_path, monkeypatch):
             return run_task(task)
 
     monkeypatch.setattr(searching, "run_task", counting)
+    monkeypatch.setattr(searching, "ceiling", lambda *_: None)  # or it might stop early
     with collecting_warnings() as said:
         result = wb.search_worst_case("first-price-poa", out=tmp_path, **QUICK | {"evaluations": total})
     assert result.evaluations == len(counted) == total and not said

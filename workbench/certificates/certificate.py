@@ -12,7 +12,7 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 from workbench.checker import syntax
-from workbench.checker.verdict import check
+from workbench.checker.verdict import check, subject_of
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, first_rows, from_rows
 from workbench.errors import InputError, RefutedError
@@ -46,7 +46,7 @@ class Verdict:
     def __str__(self) -> str:
         if not self.valid:
             return f"Not proved: {self.reason}"
-        return "\n  ".join(["Proved, for the market in the certificate:", *self.claims])
+        return "\n  ".join([f"Proved, for the {subject_of(self.claims)} in the certificate:", *self.claims])
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         printer.text(str(self))
@@ -58,7 +58,7 @@ class Verdict:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate(Displayed):
-    """Proofs about one market that the checker has accepted. `claims` says in words what they prove.
+    """Proofs about a market or a class, which the checker has accepted. `claims` says what they prove.
 
     `kind`, `parameters`, `revenue` and the like describe the first proof, which is the equilibrium
     that the certificate was made for, if there is one.
@@ -81,12 +81,16 @@ class Certificate(Displayed):
     def market(self) -> Market:
         from workbench.files.document import from_document
 
+        if "market" not in self._document:
+            raise InputError("this certificate is about a class of markets, and holds no market")
         return from_document(self._document["market"])
 
     @property
-    def kind(self) -> Literal["exact", "enclosure", "approximate"]:
-        """`exact`, `enclosure` or `approximate`."""
+    def kind(self) -> Literal["exact", "enclosure", "approximate", "class"]:
+        """`exact`, `enclosure` or `approximate`; or `class`, which has no `market` and no parameters."""
         proof = self._proof
+        if "class" in self._document:
+            return "class"
         if proof["type"] == "welfare":
             return "exact" if len(set(read_range(proof["value"]))) == 1 else "enclosure"
         if proof["type"] in ("exact", "pacing"):
@@ -124,13 +128,14 @@ class Certificate(Displayed):
         """A sympy number, which is a Float unless the certificate is exact."""
         from workbench.certificates.values import sympy_total
 
-        return sympy_total(self.market, self._proof, "revenue")
+        return sympy_total(self.market, self._proof, "revenue") if self.kind != "class" else None
 
     @cached_property
     def liquid_welfare(self) -> Expr:
         from workbench.certificates.values import sympy_total
 
-        return sympy_total(self.market, self._proof, "value" if "value" in self._proof else "liquid_welfare")
+        key = "value" if "value" in self._proof else "liquid_welfare"
+        return sympy_total(self.market, self._proof, key) if self.kind != "class" else None
 
     @property
     def bounds(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
@@ -161,7 +166,7 @@ class Certificate(Displayed):
         from workbench.certificates.values import decimal_parameters
 
         result: dict[str, Any] = {"kind": self.kind, "claims": list(self.claims)}
-        result["buyers"] = list(self.market.buyers)
+        result["buyers"] = [] if self.kind == "class" else list(self.market.buyers)
         result["parameters"] = decimal_parameters(self._proof, self._digits)
         result["intervals"] = [list(map(exact_text, side)) for side in self.intervals]
         if self.minimal_polynomials is not None:
@@ -203,6 +208,10 @@ class Certificate(Displayed):
         if "minimal_polynomials" in summary:
             columns["minimal_polynomial"] = summary["minimal_polynomials"]
         return columns
+
+
+def document_of(certificate: Certificate) -> dict[str, Any]:
+    return certificate._document
 
 
 def _read(certificate: Any) -> tuple[str, bytes]:

@@ -113,7 +113,7 @@ class Prover(Drafter):
             claim = {"quantity": quantity}
             for key, end, direction in zip(("lower", "upper"), bounds, (-1, 1), strict=True):
                 if end is not None:
-                    is_short = bounds[0] == bounds[1] and end.denominator < 10**1000
+                    is_short = end.denominator < (10**1000 if bounds[0] == bounds[1] else 10**4)
                     claim[key] = exact_text(end) if is_short else decimal_text(end, digits or 18, direction)
             findings.check_claim(claim)
             claims.append(claim)

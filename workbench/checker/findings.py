@@ -3,7 +3,6 @@
 from fractions import Fraction
 from typing import Any
 
-from workbench.checker.game import Game
 from workbench.checker.syntax import Range, choice, interval, number, record, require, spoken, spoken_range
 from workbench.checker.work import ZERO
 
@@ -40,8 +39,8 @@ RATIOS = {
 
 
 class Findings:
-    def __init__(self, game: Game) -> None:
-        self.subjects = QUANTITIES | WITH_RESERVES if game.reserves else QUANTITIES
+    def __init__(self, has_reserves: bool) -> None:
+        self.subjects = QUANTITIES | WITH_RESERVES if has_reserves else QUANTITIES
         self.sentences: list[str] = []
         self.known: dict[str, Known] = {}
 
@@ -77,7 +76,7 @@ class Findings:
 
     def bounds(self, quantity: str) -> Known | None:
         """None for a ratio whose denominator might be zero."""
-        if quantity not in RATIOS:
+        if quantity not in RATIOS or quantity in self.known:
             return self.known.get(quantity, (ZERO, None))
         (a, b), (c, d) = (self.known.get(part, (ZERO, None)) for part in RATIOS[quantity])
         # A numerator above zero over a denominator of zero is infinite, so the lower bound holds then too.

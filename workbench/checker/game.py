@@ -60,7 +60,7 @@ def read_game(value: Any, version: int) -> Game:
     expect(all(volume.numerator >= 0 for volume in volumes), "volumes must not be negative")
     reserves = numbers(market["reserves"], "reserves", m) if "reserves" in market else []
     expect(all(reserve.numerator >= 0 for reserve in reserves), "reserves must not be negative")
-    game = Game({}, m, budgets, names, _read_slots(market["slots"]) if "slots" in market else [1])
+    game = Game({}, m, budgets, names, read_slots(market["slots"]) if "slots" in market else [1])
     ranks = _read_priority(market.get("priority"), len(budgets), m)
     for j, good in sorted(bids.items()):
         if volumes and not volumes[j]:
@@ -86,7 +86,7 @@ def read_game(value: Any, version: int) -> Game:
     return game
 
 
-def _read_slots(value: Any) -> list[Fraction]:
+def read_slots(value: Any) -> list[Fraction]:
     rates = numbers(value, "slots")
     expect(0 < len(rates) <= MAX_SLOTS, f"a market has from 1 to {MAX_SLOTS} slots")
     falling = all(upper >= lower for upper, lower in pairwise([Fraction(1), *rates]))

@@ -6,6 +6,7 @@ from typing import Any
 
 from workbench.checker.allocations import prove_pacing, prove_welfare
 from workbench.checker.branching import prove_extreme
+from workbench.checker.classes import CLASS_ITEMS, COVERS, MarketClass, prove_weights, read_class
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
 from workbench.checker.syntax import (
@@ -32,14 +33,17 @@ PROVERS = {
     "welfare": prove_welfare,
 }
 
+CLASS_PROVERS = {"weights": prove_weights}
 
-def check_proofs(game: Game, proofs: list[Any]) -> Findings:
-    findings = Findings(game)
+
+def check_proofs(game: Game | MarketClass, proofs: list[Any]) -> Findings:
+    findings = Findings(bool(game.reserves if isinstance(game, Game) else game.reserve))
+    provers: dict[str, Any] = PROVERS if isinstance(game, Game) else CLASS_PROVERS
     for position, proof in enumerate(proofs, 1):
         expect(isinstance(proof, dict), "a proof must be an object")
-        kind = choice(proof.get("type"), 'a proof\'s "type"', PROVERS)
+        kind = choice(proof.get("type"), 'a proof\'s "type"', provers)
         try:
-            PROVERS[kind](game, proof, findings)
+            provers[kind](game, proof, findings)
         except (RefutedError, MalformedError, WorkError) as error:
             raise type(error)(f"proof {position} ({kind}): {error}") from None
     return findings
@@ -55,13 +59,18 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
         type(document.get("version")) is int and 1 <= document["version"] <= VERSION,
         f"this checker reads versions 1 to {VERSION} only",
     )
-    record(document, "the certificate", "format version market proofs claims")
+    subject = "class" if "class" in document and document["version"] > 1 else "market"
+    record(document, "the certificate", f"format version {subject} proofs claims")
     expect(array(document["proofs"], '"proofs"'), "the certificate has no proofs")
     budget = Budget(len(data), work_factor)
     try:
         with spending(budget):
-            game = read_game(document["market"], document["version"])
-            budget.items = game.size
+            game = (
+                read_class(document["class"])
+                if subject == "class"
+                else read_game(document["market"], document["version"])
+            )
+            budget.items = game.size if isinstance(game, Game) else CLASS_ITEMS
             findings = check_proofs(game, document["proofs"])
             for claim in array(document["claims"], '"claims"'):
                 findings.check_claim(claim)
@@ -71,6 +80,10 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
             f"{error}; to allow more, give --work-factor {more} (in Python, work_factor={more})"
         ) from None
     return findings.sentences
+
+
+def subject_of(sentences: Any) -> str:
+    return "class of markets" if sentences and sentences[0].startswith(COVERS) else "market"
 
 
 def main(arguments: list[str]) -> int:
@@ -95,5 +108,5 @@ def main(arguments: list[str]) -> int:
             say(f"{path}: NOT PROVED: {error}")
             worst = max(worst, 1)
         else:
-            say("\n  ".join([f"{path}: proved, for the market in the file:", *sentences]))
+            say("\n  ".join([f"{path}: proved, for the {subject_of(sentences)} in the file:", *sentences]))
     return worst

@@ -28,6 +28,7 @@ for _command in (
     proving.verify,
     proving.checker,
     searching.search,
+    searching.bound,
     searching.sweep,
     instances.generate,
     instances.reduce,

@@ -11,7 +11,7 @@ from workbench.cli.command import Output, check_folder, check_output, command
 from workbench.cli.options import Auction, Goal, Method, Seed, TimeLimit, option
 from workbench.errors import InputError
 
-_PLOTS = ("dynamics", "curves", "spend", "regimes", "reserves", "allocation", "search", "atlas")
+_PLOTS = ("dynamics", "curves", "spend", "regimes", "reserves", "allocation", "search", "weights", "atlas")
 _EXPORTS = ("market", "equilibrium", "welfare", "analysis", "equilibria", "certificate", "model")
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -43,7 +43,8 @@ def plot(
     ],
     read: Any,
     source: Annotated[
-        str | None, typer.Argument(metavar="[SOURCE]", help="A market file, or the folder of a search.")
+        str | None,
+        typer.Argument(metavar="[SOURCE]", help="A market file, or the folder of a search or a bound."),
     ] = None,
     auction: Auction = "first",
     method: Method = "throttling",
@@ -54,11 +55,11 @@ def plot(
     ] = "revenue",
     time_limit: TimeLimit = None,
 ) -> Output:
-    """Draw a market, an equilibrium, a search or the atlas."""
+    """Draw a market, an equilibrium, a search, a bound or the atlas."""
     from matplotlib.figure import Figure
 
-    from workbench.files.atomic import replacing
     from workbench.market.arguments import choose
+    from workbench.report.plots.style import save_figure
 
     choose("the kind of plot", kind, _PLOTS)
     choose("the picture's suffix", Path(output).suffix.lower(), _PICTURES)
@@ -66,9 +67,14 @@ def plot(
         raise InputError("the atlas takes no source" if source else f"plot {kind} needs a source")
     check_output(output, source)
     figure = Figure((7, 4.2), layout="constrained")
-    ax = figure.subplots()
+    ax = figure.add_subplot(3 if source is None else 1, 1, 1)
     if source is None:
+        figure.set_size_inches(8, 11)
         wb.plot_atlas(ax=ax)
+        wb.plot_atlas("slots", ax=figure.add_subplot(3, 1, 2))
+        wb.plot_atlas("reserve", ax=figure.add_subplot(3, 1, 3))
+    elif kind == "weights":
+        wb.plot_weights(source, ax=ax)
     elif kind == "search":
         wb.plot_search(source, ax=ax)
     elif kind == "curves":
@@ -82,8 +88,7 @@ def plot(
         how: dict[str, Any] = {"algorithm": "dynamics", "delta": delta} if kind == "dynamics" else {}
         result = wb.solve(read(source), auction, method, objective, time_limit=time_limit, **how)
         getattr(wb, f"plot_{kind}")(result, ax=ax)
-    with replacing(output) as scratch:
-        figure.savefig(scratch, dpi=160, bbox_inches="tight")
+    save_figure(figure, output)
     return Output(lambda: {"plot": output}, f"Wrote {output}.")
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.choices import Ratio
+from workbench.choices import Anarchy, Ratio
 from workbench.cli.command import Output, command
 from workbench.cli.options import Reserve, Seed, Slots, TimeLimit, option
 from workbench.errors import InputError
@@ -52,6 +52,34 @@ def search(
     """Find a market on which a ratio is high, and certify it."""
     result = wb.search_worst_case(**locals())
     return Output(result.to_dict, result)
+
+
+@command
+def bound(
+    goal: Annotated[
+        Anarchy, typer.Argument(metavar="GOAL", help="first-price-poa or second-price-poa.", parser=str)
+    ],
+    bids_per_good: Annotated[int, option("At most this many bids on a good.", metavar="K")] = 3,
+    min_bid: Annotated[str | None, option("The lowest bid; no limit unless given.", metavar="X")] = None,
+    max_bid: Annotated[str | None, option("The highest bid; no limit unless given.", metavar="X")] = None,
+    reserve: Reserve = None,
+    slots: Slots = None,
+    gap: Annotated[str, option("How far apart the two bounds may be.", metavar="G")] = "0.001",
+    time_limit: TimeLimit = None,
+    out: Annotated[
+        Path | None, option("The folder for the results; a temporary one unless given.", metavar="DIR")
+    ] = None,
+) -> Output:
+    """Bound the price of anarchy over all markets of a class, from both sides."""
+    result, picture = wb.bound_worst_case(**locals()), None
+    if result.upper_certificate is not None:
+        from matplotlib.figure import Figure
+
+        from workbench.report.plots.style import save_figure
+
+        wb.plot_weights(result, ax=(figure := Figure((7, 4.6), layout="constrained")).subplots())
+        save_figure(figure, picture := str(result.folder / "weights.png"))
+    return Output(lambda: result.to_dict() | {"plot": picture}, result)
 
 
 @command

@@ -24,7 +24,7 @@ Proof = dict[str, Any]
 
 class _Filling(Findings):
     def __init__(self, game: Game, digits: int) -> None:
-        super().__init__(game)
+        super().__init__(bool(game.reserves))
         self.digits = digits
 
     def stated(self, proof: Proof, key: str, computed: syntax.Range) -> syntax.Range:
@@ -85,7 +85,7 @@ class Drafter:
 
     def findings(self, proofs: list[Proof]) -> Findings:
         """What the proofs show together. In one file they also share one budget of work."""
-        together, total = Findings(self.game), replace(self._reading)
+        together, total = Findings(bool(self.game.reserves)), replace(self._reading)
         for _, part, budget in (self._findings[id(proof)] for proof in proofs):
             together.sentences += part.sentences
             for quantity, bounds in part.known.items():

@@ -37,6 +37,14 @@ def positive_number(name: str, value: Any, below: float = 1e50) -> Fraction:
     return Fraction(number)
 
 
+def amount_or_zero(name: str, value: Any) -> Fraction:
+    if value is not None and read_number(name, value) < 0:
+        raise InputError(f"{name} must not be negative, but is {shown(value)}")
+    return (
+        positive_number(name, value, 1e30) if value is not None and read_number(name, value) else Fraction(0)
+    )
+
+
 def _bidders(random: np.random.Generator, n: int, m: int, depth: int) -> Indices:
     """`depth` different buyers for each good."""
     if depth * depth > n:

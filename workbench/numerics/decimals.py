@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from typing import Any
@@ -36,6 +37,18 @@ def read_range(pair: Any) -> tuple[Fraction, Fraction]:
 def to_fraction(value: Any) -> Fraction:
     sign, mantissa, exponent, _ = value._mpf_
     return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def round_down(value: Fraction) -> float:
+    """A float whose binary value and whose printed decimal are both at most `value`."""
+    near = float(value)
+    while max(Fraction(near), Fraction(repr(near))) > value:
+        near = math.nextafter(near, -math.inf)
+    return near
+
+
+def round_up(value: Fraction) -> float:
+    return -round_down(-value)
 
 
 def simplest_near(value: float, tolerance: float) -> Fraction:

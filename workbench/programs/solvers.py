@@ -159,6 +159,22 @@ def solve_linear(same: Any, targets: Any, less: Any, caps: Any, bounds: Any, clo
     return result.x if result.status == 0 else None
 
 
+def minimize_linear(costs: Any, rows: Any, floors: Any, bounds: Any) -> tuple[Any, Any]:
+    """The least costs·x with rows·x ≥ floors: a vertex, and each row's dual value.
+
+    Raises:
+        SolverFailedError: no optimum was reached.
+    """
+    from scipy.optimize import linprog
+
+    tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    for options in (tight | {"presolve": False}, {}):
+        result = linprog(costs, -rows, -floors, bounds=bounds, method="highs-ds", options=options)
+        if result.status == 0:
+            return result.x, -result.ineqlin.marginals
+    raise SolverFailedError(f"HiGHS failed: {_cause(result.message)}")
+
+
 @contextlib.contextmanager
 def quiet_pyomo() -> Iterator[None]:
     """Pyomo logs to standard output, which belongs to the results."""

@@ -11,6 +11,7 @@ from workbench.display.displayed import Displayed, table_of
 from workbench.display.table import Table
 from workbench.display.terminal import printable
 from workbench.market.market import Market
+from workbench.worst_case.bounds.bounding import WorstCaseBound
 from workbench.worst_case.search.searching import SearchResult
 
 _ROWS, _LINE = 40, 80  # what fits on a page
@@ -94,9 +95,13 @@ def to_latex(result: Displayed) -> str:
         >>> "tabular" in wb.to_latex(wb.example("continuum"))
         True
     """
+    if isinstance(result, WorstCaseBound):
+        return "\n".join(map(to_latex, filter(None, [result.certificate, result.upper_certificate])))
     if isinstance(result, SearchResult):
         result = result.certificate or result.market
-    parts = [result.market, result] if isinstance(result, Certificate) else [result]
+    parts = (
+        [result.market, result] if isinstance(result, Certificate) and result.kind != "class" else [result]
+    )
     tables = (
         table_of(part, 20 if isinstance(part, Market) and part.n_goods > 10 else _ROWS) for part in parts
     )

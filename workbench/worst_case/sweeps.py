@@ -33,7 +33,7 @@ from workbench.market.inputs import as_written
 from workbench.market.market import Market
 from workbench.market.numbers import read_number
 from workbench.market.slots import read_slots
-from workbench.worst_case.search.folder import STATE, locked, read_state
+from workbench.worst_case.folders import STATE, locked, read_state
 from workbench.worst_case.workers import open_workers
 
 MAX_CELLS = 1_000_000

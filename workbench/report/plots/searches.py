@@ -1,16 +1,27 @@
-"""Plots of searches."""
+"""Plots of searches, bounds and the atlas."""
 
 from __future__ import annotations
 
+import math
+import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
+import numpy as np
+
+from workbench.certificates.certificate import Certificate, document_of, read_certificate
+from workbench.checker.classes import read_class
+from workbench.choices import AtlasPart
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike
+from workbench.market.arguments import choose
+from workbench.numerics.decimals import read_text
 from workbench.report.plots.style import GUIDE, axes, legend, series
-from workbench.worst_case.search.folder import STATE, read_state
+from workbench.worst_case.bounds.bounding import WorstCaseBound, weights_of
+from workbench.worst_case.bounds.first_price import first_price_anarchy
+from workbench.worst_case.folders import STATE, UPPER, read_state
 from workbench.worst_case.search.searching import SearchResult
-from workbench.worst_case.search.starts import stored_records
+from workbench.worst_case.search.starts import stored_bounds, stored_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,10 +45,11 @@ def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> A
         >>> wb.plot_search("run").figure.savefig("records.png")
     """
     if isinstance(search, SearchResult):
-        goal, history, evaluations = search.goal, search.history, search.evaluations
+        goal, history, evaluations, upper = search.goal, search.history, search.evaluations, search.upper
     else:
         state = read_state(Path(search) / STATE, "search")
         goal, history, evaluations = state["settings"]["goal"], state["history"], state["evaluations"]
+        upper = state.get("upper")
     if not history:
         raise InputError("the search has no record yet")
     counts, values = zip(*history, strict=True)
@@ -57,27 +69,76 @@ def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> A
     ax.annotate(
         f"{values[-1]:.6g}", (evaluations, values[-1]), (0, -14), textcoords="offset points", ha="right"
     )
+    if upper is not None:
+        ax.axhline(upper, **GUIDE)
+        ax.annotate(f"upper bound {upper:.6g}", (0, upper), (4, 3), ax.get_yaxis_transform(), "offset points")
+        ax.margins(y=0.1)
     ax.xaxis.set_major_formatter("{x:,.0f}")
     ax.locator_params(axis="x", nbins=6)
     return ax
 
 
-def plot_atlas(*, ax: Axes | None = None) -> Axes:
-    """The best certified ratio at each size, beside the paper's families and the bound of 2.
+def plot_weights(bound: WorstCaseBound | Certificate | PathLike, *, ax: Axes | None = None) -> Axes:
+    """The weight λ against θ that proves an upper bound. A formula for this curve is a proof on paper.
 
     Args:
+        bound: the result of `bound_worst_case`, its upper certificate, or its folder.
         ax: the axes to draw on. By default, those of a new figure.
 
     Returns:
         The axes.
 
+    Raises:
+        InputError: there is no upper bound.
+
     Example:
-        >>> wb.plot_atlas().figure.savefig("atlas.png")
+        >>> wb.plot_weights(wb.bound_worst_case("first-price-poa", 2, out="run")).figure.savefig("curve.png")
     """
+    certificate = bound.upper_certificate if isinstance(bound, WorstCaseBound) else bound
+    if certificate is None:
+        raise InputError("the class has no finite bound, and so no weights")
+    if not isinstance(certificate, Certificate):
+        path = Path(certificate)
+        certificate = read_certificate(path / UPPER if path.is_dir() else path)
+    theta, weights = weights_of(certificate).T
+    document = document_of(certificate)
+    markets, rho = read_class(document["class"]), float(read_text(document["proofs"][0]["rho"]))
+    title = f"Weights that prove a {markets.auction}-price ratio of at most {math.ceil(rho * 1e6) / 1e6:.7g}"
+    ax = axes(ax, f"{title}\n{textwrap.fill(f'for {markets}', 80)}", "throttling parameter θ", "weight λ")
+    ax.plot(theta, weights, clip_on=False, **series(0, marked=True, size=3))
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    return ax
+
+
+def plot_atlas(part: AtlasPart = "sizes", *, ax: Axes | None = None) -> Axes:
+    """The certified bounds of the atlas.
+
+    Args:
+        part: `sizes` has the best ratio at each size, beside the paper's families and the upper bounds.
+            `slots` is first price as the bids on a good grow. `reserve` is second price as the range of bids
+            grows.
+        ax: the axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: there is no such part.
+
+    Example:
+        >>> wb.plot_atlas("slots").figure.savefig("atlas.png")
+    """
+    choose("the part", part, get_args(AtlasPart))
+    return _sizes(ax) if part == "sizes" else _classes(ax, part)
+
+
+def _sizes(ax: Axes | None) -> Axes:
     records = stored_records()
     ax = axes(ax, "Certified worst cases", "buyers and goods", "ratio")
     sides = [entry["side"] for entry in records["first-price-poa"]]
-    lines, labels = [ax.axhline(2, **GUIDE)], ["upper bound"]
+    exact = [float(first_price_anarchy(side)) for side in sides]
+    lines = [ax.axhline(2, **GUIDE), *ax.plot(sides, exact, color="0.8", linewidth=7, zorder=0)]
+    labels = ["upper bound of 2", "exact worst case in first price"]
     for k, (goal, entries) in enumerate(records.items()):
         # Two pairs of goals all but coincide, so the first of each has the larger markers.
         style = series(k, marked=True, size=4 if k % 2 else 10)
@@ -91,4 +152,27 @@ def plot_atlas(*, ax: Axes | None = None) -> Axes:
     ax.set_xticks(sides, [f"{side}×{side}" for side in sides])
     ax.set_ylim(1.25, 2.05)
     legend(ax, lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.9)
+    return ax
+
+
+def _classes(ax: Axes | None, part: str) -> Axes:
+    """Markers are lower bounds, and bars reach up to the upper ones."""
+    if part == "slots":
+        ax = axes(ax, "First price with slots", "bids on a good, at most", "price of anarchy")
+    else:
+        ax = axes(
+            ax, "Second price with a reserve at the lowest bid", "highest bid over lowest", "price of anarchy"
+        )
+        ax.set_xscale("log", base=2)
+    lines, labels, ticks = [], [], set()
+    for k, (name, entries) in enumerate(stored_bounds()[part].items()):
+        x, lower, upper = (np.array([entry[key] for entry in entries]) for key in ("x", "lower", "upper"))
+        lines += ax.plot(x, lower, **series(k, marked=True))
+        bars = ax.errorbar(
+            x, lower, [0 * lower, upper - lower], fmt="none", ecolor="black", capsize=5, zorder=1
+        )
+        labels.append(name)
+        ticks.update(x.tolist())
+    ax.set_xticks(sorted(ticks), [f"{x:g}" for x in sorted(ticks)])
+    legend(ax, [*lines, bars], [*labels, "lower to upper bound"], loc="center left", bbox_to_anchor=(1, 0.5))
     return ax

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from workbench.display.terminal import printable
+from workbench.files.atomic import PathLike, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
 
 # The palette of Okabe and Ito.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -35,6 +37,11 @@ def axes(ax: Axes | None, title: str, x: str, y: str) -> Axes:
     ax.set_ylabel(y, parse_math=False, usetex=False)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def save_figure(figure: Figure, path: PathLike) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=160, bbox_inches="tight")
 
 
 def label(name: str) -> str:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,48 +9,15 @@ from typing import Any
 from workbench.certificates.certificate import read_certificate
 from workbench.errors import InputError, RefutedError
 from workbench.files.atomic import write_text
-from workbench.files.document import VERSION, to_json_text
+from workbench.files.document import to_json_text
 from workbench.files.reading import read_market
 from workbench.files.writing import write_market
+from workbench.worst_case.folders import BOUND, CERTIFICATE, MARKET, STATE, read_state
 from workbench.worst_case.search.goals import Goal
 from workbench.worst_case.search.rounding import Record
 from workbench.worst_case.search.space import Candidate, Space
 
 _PLAIN = {"reserve": "0", "slots": "1"}  # version 1 has no others, and does not state these
-STATE, MARKET, CERTIFICATE = "search.json", "market.json", "certificate.json"
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system drops the lock if the process is killed."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / ".lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise InputError(f"another run is using {folder}") from None
-    except OSError as error:
-        raise InputError(f"cannot use {folder} as a folder: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def read_state(path: Path, kind: str) -> dict[str, Any]:
-    try:
-        state = json.loads(path.read_bytes())
-    except (OSError, ValueError, RecursionError):
-        raise InputError(f"{path} is missing or damaged") from None
-    if not isinstance(state, dict) or state.get("format") != f"throttling-workbench-{kind}":
-        raise InputError(f"{path} is not from a workbench {kind}")
-    if state.get("version") not in range(1, VERSION + 1):
-        raise InputError(
-            f"{path} is from another version of the format; this workbench reads versions 1 to {VERSION}"
-        )
-    return state
 
 
 @dataclass
@@ -69,6 +33,7 @@ class SearchFolder:
     elites: list[list[Candidate]] = field(default_factory=list)
     history: list[tuple[int, float]] = field(default_factory=list)
     record: Record | None = None
+    upper: float | None = None  # for plots; it is worked out again in each run
 
     @property
     def _settings(self) -> dict[str, Any]:
@@ -90,7 +55,7 @@ class SearchFolder:
     def load(self) -> None:
         self.elites = [[] for _ in self.space.ladder()]
         if not (self.path / STATE).exists():
-            for name in (MARKET, CERTIFICATE, "sweep.json"):
+            for name in (MARKET, CERTIFICATE, BOUND, "sweep.json"):
                 if (self.path / name).exists():
                     raise InputError(f"{self.path} holds {name}, but no search; choose another folder")
             return
@@ -154,4 +119,4 @@ class SearchFolder:
             "history": list(map(list, self.history)),
             "elites": [[c.to_json() for c in group] for group in self.elites],
         }
-        write_text(self.path / STATE, to_json_text(state))
+        write_text(self.path / STATE, to_json_text(state | {"upper": self.upper}))

@@ -23,6 +23,7 @@ from workbench.equilibria.welfare import best_allocation
 from workbench.errors import UndecidedError
 from workbench.market.market import Market
 from workbench.numerics.arrays import Floats
+from workbench.numerics.decimals import round_down
 from workbench.worst_case.search.goals import OPTIMUM, OTHER_EQUILIBRIUM, Goal
 from workbench.worst_case.search.space import Candidate, Space
 
@@ -43,14 +44,6 @@ class Record:
         lower = certificate.bounds[goal.name.replace("-", "_")][0]
         assert lower is not None
         return cls(certificate.market, round_down(lower), certificate)
-
-
-def round_down(value: Fraction) -> float:
-    """A float whose binary value and whose printed decimal are both at most `value`."""
-    near = float(value)
-    while max(Fraction(near), Fraction(repr(near))) > value:
-        near = math.nextafter(near, -math.inf)
-    return near
 
 
 def record_of(candidate: Candidate, goal: Goal, space: Space) -> Record | None:

@@ -23,7 +23,9 @@ from workbench.errors import InputError, UndecidedError
 from workbench.files.atomic import PathLike
 from workbench.instances.families import whole_number
 from workbench.market.market import Market
-from workbench.worst_case.search.folder import CERTIFICATE, MARKET, SearchFolder, locked
+from workbench.worst_case.folders import CERTIFICATE, MARKET, UPPER, locked
+from workbench.worst_case.search.ceiling import MET, Ceiling, ceiling
+from workbench.worst_case.search.folder import SearchFolder
 from workbench.worst_case.search.goals import Goal
 from workbench.worst_case.search.rounding import record_of
 from workbench.worst_case.search.space import Candidate, Space
@@ -49,6 +51,8 @@ class SearchResult(Result):
         market: the record.
         evaluations: of markets, in all runs of the search.
         folder: where the search lives.
+        upper: a bound for all markets with these restrictions, of any size, or None if none is quick to get.
+        upper_certificate: its proof. Without one, `upper` comes from a theorem.
 
     Example:
         >>> found = wb.search_worst_case("first-price-poa", 2, 2, out="run", evaluations=50, workers=1)
@@ -64,6 +68,13 @@ class SearchResult(Result):
     evaluations: int
     history: tuple[tuple[int, float], ...]
     folder: Path
+    upper: float | None = None
+    upper_certificate: Certificate | None = None
+
+    @property
+    def settled(self) -> bool:
+        """Whether the record has met `upper`, to a relative 1e-5, so that no search can do better."""
+        return self.upper is not None and Ceiling(self.upper).is_met(self.value)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `workbench search --json` prints."""
@@ -72,7 +83,9 @@ class SearchResult(Result):
             "certificate": self.certificate and str(self.folder / CERTIFICATE),
         }
         counts = {"evaluations": self.evaluations, "history": list(map(list, self.history))}
-        return {"goal": self.goal, "ratio": self.ratio, "value": self.value, **paths, **counts}
+        upper = self.upper_certificate and str(self.folder / UPPER)
+        bound = {"upper": self.upper, "upper_certificate": upper, "settled": self.settled}
+        return {"goal": self.goal, "ratio": self.ratio, "value": self.value, **paths, **counts, **bound}
 
     def _table(self, limit: int | None) -> Table:
         market = table_of(self.market, None)
@@ -81,8 +94,14 @@ class SearchResult(Result):
             if self.certificate
             else f"{self.goal} = {self.value!r}, in floats"
         )
-        note = f"{self.evaluations:,} evaluations; saved in {self.folder}"
-        return Table(title, market.headings, market.align, market.rows, [note])
+        notes = list(market.notes)
+        if self.upper is not None:
+            evidence = "certified" if self.upper_certificate else "by a theorem"
+            upper = math.ceil(self.upper * 1e7) / 1e7
+            notes.append(f"No market with these restrictions, of any size, passes {upper:.8g} ({evidence}).")
+            notes += [f"The search has met that bound, to a relative {MET:g}."] * self.settled
+        notes.append(f"{self.evaluations:,} evaluations; saved in {self.folder}")
+        return Table(title, market.headings, market.align, market.rows, notes)
 
     def _columns(self) -> Columns:
         return from_rows({"evaluations": count, "value": value} for count, value in self.history)
@@ -108,6 +127,8 @@ def search_worst_case(
     scheduler: str | None = None,
 ) -> SearchResult:
     """Looks for the market, of at most this size, on which a ratio is highest, and certifies it.
+
+    It stops early if the record meets an upper bound for the restrictions.
 
     Args:
         goal: `first-price-poa`, `second-price-poa`, `pacing-over-throttling`, `throttling-over-pacing`,
@@ -151,8 +172,9 @@ def search_worst_case(
         with locked(path):
             folder = SearchFolder(path, target, space, bool(from_scratch))
             folder.load()
+            search = _Search(folder, int(seed), pool, clock)
             with clock.stopping_on_interrupt():
-                _Search(folder, int(seed), pool, clock).run(most)
+                search.run(most)
             if clock.interrupted:  # the interrupt may have come between two files
                 folder.load()
     if (record := folder.record) is None:
@@ -167,6 +189,8 @@ def search_worst_case(
         folder.evaluations,
         tuple(folder.history),
         path,
+        search.ceiling.value if search.ceiling else None,
+        search.ceiling.certificate if search.ceiling else None,
     )
 
 
@@ -176,6 +200,7 @@ class _Search:
         self._ladder = folder.space.ladder()
         self._polishes: Counter[str | None] = Counter()
         self._warned = False
+        self.ceiling: Ceiling | None = None
 
     def run(self, most: int) -> None:
         folder, space = self._folder, self._folder.space
@@ -189,10 +214,22 @@ class _Search:
             for rung, size in enumerate(self._ladder):
                 self._keep(rung, known_starts(folder.goal, size))
             self._certify(folder.elites[-1])
-        while folder.evaluations < most and not self._clock.expired:
+        if not self._clock.expired:
+            self.ceiling = ceiling(folder.goal, space)
+        if self.ceiling:
+            folder.upper = self.ceiling.value
+            folder.save()
+            announce("no market with these restrictions passes %.9g", self.ceiling.value)
+        if self.ceiling and self.ceiling.certificate:
+            self.ceiling.certificate.save(folder.path / UPPER)
+        while folder.evaluations < most and not self._clock.expired and not self._is_settled():
             self._round(most)
             self._check_polishes(_TASKS_A_ROUND)
         self._check_polishes(1)
+
+    def _is_settled(self) -> bool:
+        record = self._folder.record
+        return bool(self.ceiling and record and self.ceiling.is_met(record.value))
 
     def _rung(self) -> int:
         """Two rounds at each smaller size. After that, one round in five goes back to one of them."""

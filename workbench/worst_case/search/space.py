@@ -10,9 +10,8 @@ import numpy as np
 
 from workbench.choices import Number
 from workbench.errors import InputError
-from workbench.instances.families import positive_number, whole_number
+from workbench.instances.families import amount_or_zero, positive_number, whole_number
 from workbench.market.market import Market
-from workbench.market.numbers import read_number
 from workbench.market.slots import ONE_SLOT, Slots, read_slots
 from workbench.numerics.arrays import Floats
 
@@ -20,12 +19,6 @@ MAX_SIDE = 20
 DEFAULT_SPAN = 10_000  # the highest bid over the lowest, where the user gives only one of them or none
 Limits = tuple[int, float, float, float]
 Terms = tuple[float, Floats]  # every good's reserve, and the click rates
-
-
-def _optional(name: str, value: Number | None) -> Fraction:
-    return (
-        Fraction(0) if value is None or not read_number(name, value) else positive_number(name, value, 1e30)
-    )
 
 
 @dataclass(frozen=True)
@@ -56,7 +49,7 @@ class Space:
         n, m = whole_number("buyers", buyers, 1, MAX_SIDE), whole_number("goods", goods, 1, MAX_SIDE)
         depth = n if bids_per_good is None else min(n, whole_number("bids_per_good", bids_per_good, 1))
         high = None if max_bid is None else positive_number("max_bid", max_bid, 1e30)
-        floor = _optional("reserve", reserve)
+        floor = amount_or_zero("reserve", reserve)
         low = (
             max(floor, high / DEFAULT_SPAN if high else Fraction(1))
             if min_bid is None
@@ -68,7 +61,14 @@ class Space:
         if floor > high:
             raise InputError(f"no bid of at most {float(high):g} meets the reserve of {float(floor):g}")
         return cls(
-            n, m, depth, low, high, _optional("min_budget_ratio", min_budget_ratio), floor, read_slots(slots)
+            n,
+            m,
+            depth,
+            low,
+            high,
+            amount_or_zero("min_budget_ratio", min_budget_ratio),
+            floor,
+            read_slots(slots),
         )
 
     @property

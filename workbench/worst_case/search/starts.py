@@ -23,6 +23,11 @@ def stored_records() -> dict[str, list[dict[str, Any]]]:
     return json.loads(files(__package__).joinpath("records.json").read_text(encoding="utf-8"))
 
 
+def stored_bounds() -> dict[str, dict[str, list[dict[str, Any]]]]:
+    """The atlas of classes, by part and by curve: the `lower` and `upper` bound at each `x`."""
+    return json.loads(files(__package__).joinpath("bounds.json").read_text(encoding="utf-8"))
+
+
 def papers_market(goal: str, side: int) -> Market:
     """The paper's family for a goal, as large as fits into so many buyers and goods."""
     if goal in ("first-price-poa", "second-price-poa"):

@@ -1,0 +1,1 @@
+"""The price of anarchy over all markets of a class, from both sides."""

@@ -1,0 +1,66 @@
+"""A class of markets, as the user states it and as a certificate holds it."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from workbench.certificates.certificate import Certificate, document_of
+from workbench.checker.classes import MAX_DEPTH, MarketClass, read_class
+from workbench.choices import Auction, Number
+from workbench.errors import InputError
+from workbench.instances.families import amount_or_zero, positive_number, whole_number
+from workbench.market.market import stored
+from workbench.market.numbers import Numbers, read_number
+from workbench.market.slots import read_slots
+
+
+def class_of(
+    auction: Auction,
+    bids_per_good: int,
+    min_bid: Number | None = None,
+    max_bid: Number | None = None,
+    reserve: Number | None = None,
+    slots: Any = None,
+) -> MarketClass:
+    depth = whole_number("bids_per_good", bids_per_good, 1, MAX_DEPTH)
+    low, floor = amount_or_zero("min_bid", min_bid), amount_or_zero("reserve", reserve)
+    is_open = max_bid is None or read_number("max_bid", max_bid) == float("inf")
+    high = None if is_open else positive_number("max_bid", max_bid, 1e30)
+    if high is not None and low > high:
+        raise InputError(f"no bid is both at least {float(low):g} and at most {float(high):g}")
+    return MarketClass(auction, depth, low, high, floor, list(read_slots(slots).exact))
+
+
+def class_document(markets: MarketClass) -> dict[str, Any]:
+    amounts: dict[str, Fraction | None] = {
+        "min_bid": markets.low,
+        "max_bid": markets.high,
+        "reserve": markets.reserve,
+    }
+    document: dict[str, Any] = {"auction": markets.auction, "bids_per_good": markets.depth}
+    document |= {key: Numbers.of([x], str).to_json()[0] for key, x in amounts.items() if x}
+    return document | ({} if markets.slots == [1] else {"slots": read_slots(markets.slots).to_json()})
+
+
+def covers(markets: MarketClass, certificate: Certificate) -> bool:
+    """Whether the certificate is about this class, or about one of its markets."""
+    if certificate.kind == "class":
+        return read_class(document_of(certificate)["class"]) == markets
+    market = certificate.market
+    bids = list(stored(market).bids)
+    return (
+        stored(market).book.max_depth <= markets.depth
+        and all(markets.low <= bid <= (markets.high or bid) for bid in bids)
+        and (set(market.reserves), list(market.slots)) == ({markets.reserve}, markets.slots)
+    )
+
+
+def is_chain(markets: MarketClass) -> bool:
+    """Whether the worst good comes from a recursion, so that the depth may be large."""
+    return markets.auction == "first" and min(len(markets.slots), markets.depth) == 1
+
+
+def has_free_goods(markets: MarketClass) -> bool:
+    """Whether a lone bidder can pay nothing, or next to nothing. Every weight must then be zero."""
+    return markets.auction == "second" and any(not reserve for _, _, reserve in markets.corners)
