@@ -5,7 +5,17 @@ import os
 import platform
 import sys
 
-SUITES = ("speed", "scale", "certificates", "second_price", "singular", "search", "bounds")
+SUITES = (
+    "speed",
+    "scale",
+    "growth",
+    "certificates",
+    "second_price",
+    "pacing",
+    "singular",
+    "search",
+    "bounds",
+)
 
 if __name__ == "__main__":
     if set(sys.argv[1:]) - set(SUITES):

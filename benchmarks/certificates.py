@@ -42,10 +42,10 @@ def real_market():
     yield row("AdWords, exact welfare", lambda: wb.certify(wb.optimal_welfare(market), exact=True))
 
 
-def large(digits):
-    market = random_market(10**6, LOOSE)
+def large(digits, family="lognormal"):
+    market = random_market(10**6, LOOSE, family=family)
     return row(
-        f"10⁶ bids, first price, {digits} digits",
+        f"10⁶ bids, {family}, first price, {digits} digits",
         lambda: wb.certify(wb.solve(market), digits=digits),
         "60 s for both",
     )
@@ -54,5 +54,12 @@ def large(digits):
 def main():
     run(
         ["certificate", "made", "checked", "result", "target"],
-        [(dense, 5, 3), (dense, 6, 1), *if_data((real_market,)), (large, 8), (large, 30)],
+        [
+            (dense, 5, 3),
+            (dense, 6, 1),
+            *if_data((real_market,)),
+            (large, 8),
+            (large, 30),
+            (large, 8, "platform"),
+        ],
     )

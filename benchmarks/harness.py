@@ -58,13 +58,21 @@ def household(budget):
     return wb.read_market(DATA / "household/household_items_understood.csv", budget=budget)
 
 
-LOOSE, TIGHT = 1.0, 0.2
-
-
-def random_market(bids, budget_scale, seed=0):
-    """Ten log-normal bids a good, and ten goods a buyer."""
+def ebay():
     import workbench as wb
 
-    return wb.generate(
-        "lognormal", buyers=bids // 100, goods=bids // 10, budget_scale=budget_scale, seed=seed
-    )
+    return wb.read_market(DATA / "ebay/bids.csv", budget=200)
+
+
+LOOSE, JUST_ENOUGH, TIGHT = 1.0, 0.93, 0.2
+
+
+def random_market(bids, budget_scale, seed=0, family="lognormal"):
+    """Ten bids a good, and ten goods a buyer: exactly if log-normal, and on average on a platform."""
+    import workbench as wb
+
+    return wb.generate(family, buyers=bids // 100, goods=bids // 10, budget_scale=budget_scale, seed=seed)
+
+
+def platform(bids, budget_scale=0.6, seed=0):
+    return random_market(bids, budget_scale, seed, "platform")

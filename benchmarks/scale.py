@@ -1,4 +1,4 @@
-"""Growth with the number of bids, file reading, and start-up. Peak memory includes making the market."""
+"""Throttling on large markets, files, and start-up. Peak memory includes making the market."""
 
 import subprocess
 import sys
@@ -10,22 +10,21 @@ import numpy as np
 import workbench as wb
 from benchmarks.harness import DATA, LOOSE, TIGHT, if_data, random_market, run, seconds, timed
 
-JOBS = {
-    "both throttling equilibria": lambda market: (wb.solve(market), wb.solve(market, "second")),
-    "pacing": lambda market: wb.solve(market, method="pacing"),
-    "welfare": wb.optimal_welfare,
-}
 SIZES = {10**5: "10⁵", 10**6: "10⁶", 10**7: "10⁷"}
 
 
-def job(name, bids, budget_scale):
-    JOBS[name](random_market(10**4, budget_scale))
-    _, took = timed(JOBS[name], random_market(bids, budget_scale))
-    target = ("3 s, 2 GB" if "both" in name else "120 s, 4 GB") * (bids == 10**7)
+def both(market):
+    return wb.solve(market), wb.solve(market, "second")
+
+
+def throttling(bids, budget_scale, family="lognormal"):
+    both(random_market(10**4, budget_scale))
+    _, took = timed(both, random_market(bids, budget_scale, family=family))
+    kind = family if family != "lognormal" else "loose" if budget_scale == LOOSE else "tight"
     return (
-        f"{name}, {SIZES[bids]} bids, {'loose' if budget_scale == LOOSE else 'tight'}",
+        f"both throttling equilibria, {SIZES[bids]} bids, {kind}",
         seconds(took),
-        target,
+        "3 s, 2 GB" * (bids == 10**7),
     )
 
 
@@ -39,7 +38,7 @@ def one_good():
     }.items():
         yield (
             f"both throttling equilibria, {name}",
-            seconds(timed(JOBS["both throttling equilibria"], market, repeats=5)[1]),
+            seconds(timed(both, market, repeats=5)[1]),
             "",
         )
 
@@ -57,7 +56,7 @@ def writing(folder):
 def reading(folder, suffix):
     market, took = timed(wb.read_market, f"{folder}/market.{suffix}")
     assert market.n_bids == 10**7
-    return f"reading 10⁷ bids from {suffix}", seconds(took), "20 s" * (suffix == "csv")
+    return f"reading 10⁷ bids from {suffix}", seconds(took), ""
 
 
 def command(name, target, *arguments):
@@ -72,16 +71,15 @@ def command(name, target, *arguments):
 
 
 def main():
-    cases = [(job, name, bids, LOOSE) for name in JOBS for bids in SIZES] + [
-        (job, name, 10**7, TIGHT) for name in JOBS
-    ]
+    cases = [(throttling, bids, LOOSE) for bids in SIZES]
+    cases += [(throttling, 10**7, TIGHT), (throttling, 10**7, LOOSE, "platform")]
     small = Path(__file__).parents[1] / "models/atlas/first-price-poa/3x3/certificate.json"
     adwords = DATA / "adwords/bidder_dataset.csv", "--volumes", DATA / "adwords/queries.txt"
     with tempfile.TemporaryDirectory() as folder:
         cases += [
             (one_good,),
             (writing, folder),
-            *((reading, folder, suffix) for suffix in ("csv", "parquet", "npz")),
+            (reading, folder, "npz"),
         ]
         cases += [(command, "--help", "0.3 s", "--help"), (command, "verify", "0.3 s", "verify", small)]
         run(

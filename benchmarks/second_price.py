@@ -3,7 +3,18 @@
 import numpy as np
 
 import workbench as wb
-from benchmarks.harness import DATA, LOOSE, adwords, household, if_data, random_market, run, seconds, timed
+from benchmarks.harness import (
+    DATA,
+    LOOSE,
+    adwords,
+    household,
+    if_data,
+    platform,
+    random_market,
+    run,
+    seconds,
+    timed,
+)
 from workbench.clock import Clock
 from workbench.programs.solvers import solve_model
 
@@ -75,7 +86,8 @@ def real_markets():
 
 
 def million():
-    return extreme("10⁶ bids, loose", random_market(10**6, LOOSE), "max-revenue", "proved in 10 s")
+    yield extreme("10⁶ bids, loose", random_market(10**6, LOOSE), "max-revenue", "proved in 10 s")
+    yield extreme("10⁶ bids, platform", platform(10**6, LOOSE), "max-revenue")
 
 
 def tight_market(buyers, seed):
@@ -124,20 +136,6 @@ def pacing():
     }
     for name, market in markets.items():
         yield extreme(f"pacing, {name}", market, "max-revenue", method="pacing")
-    large = {"10⁴ bids": random_market(10**4, 0.6), "10⁵ bids": random_market(10**5, 0.6)}
-    for name, market in (
-        large
-        | (
-            {"AdWords": adwords(), "household, budget 1": household(1), "household, budget 5": household(5)}
-            if if_data(())
-            else {}
-        )
-    ).items():
-        try:
-            result, took = timed(wb.solve, market, "second", "pacing", time_limit=60)
-            yield f"pacing, {name}, any", f"{result.revenue:.6f}", seconds(took), ""
-        except wb.UndecidedError:
-            yield f"pacing, {name}, any", "not found", "60 s", ""
 
 
 def main():

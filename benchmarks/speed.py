@@ -7,7 +7,7 @@ import numpy as np
 
 import workbench as wb
 from benchmarks import baselines
-from benchmarks.harness import LOOSE, TIGHT, household, if_data, random_market, run, seconds, timed
+from benchmarks.harness import LOOSE, TIGHT, household, if_data, platform, random_market, run, seconds, timed
 from workbench.auctions import floats
 from workbench.auctions.rule import FIRST_PRICE, SECOND_PRICE
 from workbench.market.market import book_of
@@ -18,6 +18,8 @@ MARKETS = {
     "10⁵ tight": lambda: random_market(10**5, TIGHT),
     "10⁶ loose": lambda: random_market(10**6, LOOSE),
     "10⁶ tight": lambda: random_market(10**6, TIGHT),
+    "10⁵ platform": lambda: platform(10**5, LOOSE),
+    "10⁶ platform": lambda: platform(10**6, LOOSE),
     "dense 400×800": lambda: wb.generate(
         "lognormal", buyers=400, goods=800, bids_per_good=400, budget_scale=LOOSE
     ),
@@ -102,12 +104,15 @@ def main():
     cases = [
         (throttling, "10⁶ loose", "20×"),
         (throttling, "10⁶ tight", "20×"),
+        (throttling, "10⁵ platform", ""),
         (throttling, "dense 400×800", ""),
     ]
     cases += [
         *if_data((throttling, "household 1", "")),
         (slots, "10⁶ loose"),
         (slots, "10⁶ tight"),
+        (slots, "10⁶ platform"),
+        (dynamics, "10⁵ platform"),
         (dynamics, "10⁵ loose"),
         (dynamics, "10⁵ tight"),
         (one_pass,),
@@ -115,6 +120,7 @@ def main():
     cases += [
         (convex, "10⁵ loose", "50×", "30×"),
         (convex, "10⁵ tight", "", ""),
+        (convex, "10⁵ platform", "", ""),
         (convex, "dense 400×800", "", ""),
     ]
     cases += if_data((convex, "household 1", "10×", "10×"), (convex, "household 5", "10×", "10×"))

@@ -22,7 +22,12 @@ def within(value, bounds):
 
 def totals(market, theta, auction):
     spend, values = (list(map(sum, brute_force(market, theta, kind)[0])) for kind in (auction, "first"))
-    return spend, {"revenue": sum(spend), "liquid_welfare": sum(map(min, values, market.budgets))}
+    welfare = sum(map(min, values, market.budgets))
+    return spend, {"revenue": sum(spend), "liquid_welfare": welfare, "social_welfare": sum(values)}
+
+
+def key_in(name):
+    return "revenue" if "revenue" in name else "social_welfare" if "social" in name else "liquid_welfare"
 
 
 def root_of(entry):
@@ -52,9 +57,11 @@ def assert_proof(market, proof, second_price):
         assert within(plain_welfare(market), proof["value"])
     elif kind == "pacing":
         assert_pacing_proof(market, proof)
+    elif kind == "approximate-pacing":
+        assert_nearly_paced(market, proof)
     elif kind == "extreme":
         key, sign = (
-            "revenue" if "revenue" in proof["objective"] else "liquid_welfare",
+            key_in(proof["objective"]),
             1 if "max" in proof["objective"] else -1,
         )
         bound = sum(exact(part["bound"]) for part in proof["parts"])
@@ -65,7 +72,7 @@ def assert_proof(market, proof, second_price):
         noise = Fraction(1, 10**50) if proof.get("fields") else 0
         for t, s, budget in zip(theta, spend, market.budgets, strict=True):
             assert 0 <= t <= 1 and s <= budget + noise and (t >= near or s + noise >= near * budget)
-        assert all(within(values[key], proof[key]) for key in values)
+        assert all(within(values[key], proof[key]) for key in values if key in proof)
     else:
         points = second_price if auction == "second" else [first_price(market)]
         if kind == "enclosure":
@@ -85,7 +92,7 @@ def assert_proof(market, proof, second_price):
             ]
         holds = (
             all(map(within, x, proof["box"]))
-            and all(within(v, proof[key]) for key, v in totals(market, x, auction)[1].items())
+            and all(within(v, proof[key]) for key, v in totals(market, x, auction)[1].items() if key in proof)
             for x in points
         )
         assert all(holds) if kind == "box" else any(holds)
@@ -101,6 +108,22 @@ def assert_pacing_proof(market, proof):
     assert within(sum(map(min, (shares * bids).sum(axis=1), market.budgets)), proof["liquid_welfare"])
 
 
+def assert_nearly_paced(market, proof):
+    alpha, near, table = list(map(exact, proof["parameters"])), 1 - exact(proof["delta"]), proof["allocation"]
+    bids, spend, sold = market.bids, [0] * market.n_buyers, [0] * market.n_goods
+    paced = [[a * bid for bid in row] for a, row in zip(alpha, bids, strict=True)]
+    for i, j, share in zip(table["buyer"], table["good"], map(exact, table["share"]), strict=True):
+        rival = max(market.reserves[j], *(row[j] for k, row in enumerate(paced) if k != i))
+        assert share > 0 and paced[i][j] >= near * rival
+        spend[i] += share * min(rival, paced[i][j]) * market.volumes[j]
+        sold[j] += share
+    for j, column in enumerate(zip(*paced, strict=True)):
+        assert sold[j] == 1 or (sold[j] < 1 and (max(column) < market.reserves[j] or not max(column)))
+    for a, s, budget in zip(alpha, spend, market.budgets, strict=True):
+        assert 0 <= a <= 1 and s <= budget and (a >= near or s >= near * budget)
+    assert within(sum(spend), proof["revenue"])
+
+
 def quantity(market, name, second_price):
     """Bounds that hold the true value."""
     if name == "optimal_welfare":
@@ -110,10 +133,7 @@ def quantity(market, name, second_price):
         top = plain_welfare(market) if name == "first_price_poa" else pacing_revenue_range(market, alpha)[1]
         ratio = top / totals(market, first_price(market), "first")[1]["revenue"]
         return (1 / ratio if name.startswith("throttling") else ratio,) * 2
-    values = [
-        totals(market, x, "second")[1]["revenue" if "revenue" in name else "liquid_welfare"]
-        for x in second_price
-    ]
+    values = [totals(market, x, "second")[1][key_in(name)] for x in second_price]
     if name == "second_price_poa":
         return (plain_welfare(market) / min(values),) * 2
     return (max(values), math.inf) if "max" in name else (0, min(values))

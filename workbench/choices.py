@@ -6,7 +6,15 @@ from typing import Literal, get_args
 
 Auction = Literal["first", "second"]
 Method = Literal["throttling", "pacing"]
-ObjectiveName = Literal["any", "max-revenue", "min-revenue", "max-welfare", "min-welfare"]
+ObjectiveName = Literal[
+    "any",
+    "max-revenue",
+    "min-revenue",
+    "max-welfare",
+    "min-welfare",
+    "max-social-welfare",
+    "min-social-welfare",
+]
 Algorithm = Literal["auto", "dynamics"]
 Measure = Literal["revenue", "liquid_welfare"]
 AtlasPart = Literal["sizes", "slots", "reserve"]

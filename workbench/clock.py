@@ -90,9 +90,9 @@ class Clock:
         stage._interrupt, stage._stated = self._interrupt, self._stated or at_most < math.inf
         return stage
 
-    def for_search(self) -> Clock:
+    def for_search(self, more: float = 0.0) -> Clock:
         """A clock for work that may never finish. It has a limit even if the user gave none."""
-        return self if self._stated else self.share(at_most=DEFAULT_LIMIT)
+        return self if self._stated else self.share(at_most=DEFAULT_LIMIT + more)
 
     def with_grace(self, seconds: float) -> Clock:
         """A later deadline, for the work without which there is no answer at all."""

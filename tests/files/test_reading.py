@@ -5,6 +5,7 @@ import json
 import math
 from fractions import Fraction
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -311,3 +312,26 @@ def test_frames_take_the_same_options():
     market = wb.read_market(history, columns=["Firm", "Thing", "Offer"], repeated="sum", budget=math.inf)
     assert market.bids == [[3]] and history.equals(before)
     assert wb.Market(frame(LONG).pivot(index="buyer", columns="good", values="bid").fillna(0), 1).n_bids == 4
+
+
+@pytest.mark.parametrize(
+    "names", [lambda k: k + 7, lambda k: f"0{k}", lambda k: f" b{k % 3}{k}", lambda k: k / 2]
+)
+@pytest.mark.parametrize("bid", [1.234, 7, None, -1.0, 1e300])
+def test_parquet_reads_as_the_same_table_in_text_does(tmp_path, names, bid):
+    import pyarrow as pa
+    from pyarrow import csv, parquet
+
+    order = np.random.default_rng(0).permutation(6000).tolist()
+    columns = {"buyer": [names(k % 60) for k in order], "good": [str(k // 60) for k in order]}
+    table = pa.table(columns | {"bid": [bid, *(1 + k % 5 for k in order[1:])], "budget": [50] * 6000})
+    parquet.write_table(table, tmp_path / "m.parquet", row_group_size=1000)
+    csv.write_csv(table, tmp_path / "m.csv")
+
+    def read(name):
+        try:
+            return wb.read_market(tmp_path / name)
+        except wb.InputError as error:
+            return str(error).split(": ", 1)[1]
+
+    assert read("m.parquet") == read("m.csv")

@@ -9,6 +9,8 @@ import sympy
 from scipy import sparse
 
 import workbench as wb
+from workbench.market import ranking
+from workbench.market.inputs import Entries
 
 TENTHS = [[0.1, 0.0], [0.3, 2.0]]
 
@@ -101,3 +103,22 @@ def test_ties_follow_the_priority(priority, spend):
 def test_bad_markets_are_refused_by_place_and_cause(bids, budgets, options, message):
     with pytest.raises(wb.InputError, match=message):
         wb.Market(bids, budgets, **options)
+
+
+@pytest.mark.parametrize("depth", [3, 100])
+def test_the_compiled_sort_agrees(monkeypatch, depth):
+    random = np.random.default_rng(depth)
+    bids, priority = random.integers(0, 4, (depth, 30)), random.permutation(depth).tolist()
+    plain = wb.Market(bids, 1, priority=priority)
+    monkeypatch.setattr(ranking, "_COMPILED_BIDS", 0)
+    assert wb.Market(bids, 1, priority=priority) == plain
+    twice = np.array([*range(depth), 1])
+    with pytest.raises(wb.InputError, match="buyer '2' on good '1' is given twice"):
+        wb.Market(Entries((depth, 1), twice, 0 * twice, np.arange(depth + 1) + 1.0), 1)
+
+
+def test_the_platform_family_has_round_bids_and_a_few_huge_buyers():
+    frame = wb.generate("platform", buyers=1000, goods=5000).to_frame()
+    assert np.allclose(frame.bid * 20, (frame.bid * 20).round()) and (frame.budget % 1 == 0).all()
+    for sizes in (frame.buyer.value_counts(), frame.good.value_counts()):
+        assert sizes.max() > 15 * sizes.median()

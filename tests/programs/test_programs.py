@@ -7,9 +7,9 @@ import pytest
 from markets import CONTINUUM, arrays, assert_pacing, lognormal, plain_welfare, small_market
 
 import workbench as wb
+from workbench.auctions.pacing import Pacing
 from workbench.clock import Clock, collecting_warnings
-from workbench.equilibria import welfare
-from workbench.equilibria.pacing import first_price
+from workbench.equilibria.pacing import forest, screening
 from workbench.programs import solvers
 
 
@@ -44,15 +44,26 @@ def test_screened_programs_agree_with_the_plain_ones(bids, tightness):
 
 
 def test_bids_that_screening_wrongly_drops_come_back(monkeypatch):
-    market = lognormal(12, 40, 5, 0.25)
-
-    def only_top_bids(book, for_welfare, clock):
-        return np.isin(np.arange(book.n_bids), book.starts), np.ones(book.n_buyers)
-
-    monkeypatch.setattr(first_price, "screen", only_top_bids)
-    monkeypatch.setattr(welfare, "screen", only_top_bids)
+    market = lognormal(40, 600, 5, 0.25)
+    monkeypatch.setattr(screening, "cooled", lambda book, *_, **__: Pacing(np.ones(40), np.ones(book.n_bids)))
     assert_pacing(wb.solve(market, method="pacing"))
     assert wb.optimal_welfare(market).value == pytest.approx(plain_welfare(market), rel=1e-9)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "ties", "platform"])
+@pytest.mark.parametrize("scale", [0.2, 0.93, 1.5])
+@pytest.mark.parametrize("sale", [{}, {"reserves": 1, "slots": [1, 0.5, 0.5]}], ids=["plain", "real"])
+def test_screening_agrees_with_the_plain_programs(monkeypatch, family, scale, sale):
+    monkeypatch.setattr(forest, "_COMPILED_BIDS", 0 if scale < 1 else 10**6)
+    plain = wb.generate(family, buyers=40, goods=300, budget_scale=scale * (2 if sale else 1), seed=3)
+    market = wb.Market(plain.bids, plain.budgets, **sale)
+    result, program = wb.solve(market, method="pacing"), wb.pacing_program(market)
+    assert_pacing(result)
+    program.problem.solve("CLARABEL")
+    np.testing.assert_allclose(result.parameters, program.multipliers.value, rtol=2e-3)
+    best = wb.optimal_welfare(market)
+    assert (best.value, best.bound) == pytest.approx((plain_welfare(market),) * 2, rel=1e-9)
+    assert wb.certify(best, exact=True).kind == wb.certify(result).kind == "exact"
 
 
 def test_a_failed_solver_is_named_and_is_never_a_result(monkeypatch):

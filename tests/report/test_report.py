@@ -177,3 +177,18 @@ def test_the_reserves_plot_marks_the_best_reserve(cli, tmp_path):
     wb.write_market(market, tmp_path / "market.json")
     cli("plot", "reserves", tmp_path / "market.json", "-o", tmp_path / "reserves.png")
     assert (tmp_path / "reserves.png").stat().st_size > 10_000
+
+
+def test_a_plot_says_which_points_it_lacks(monkeypatch):
+    from workbench.report.plots import regimes
+
+    def solve(market, auction, method, *rest):
+        if (auction, method) == ("second", "pacing") and market.budgets[0] > 2:
+            raise wb.UndecidedError("the time limit was reached")
+        return wb.solve(market, auction, method)
+
+    monkeypatch.setattr(regimes, "solve_within", solve)
+    labels = [
+        text.get_text() for text in wb.plot_regimes(wb.Market([[2], [1]], 2), [1, 2]).get_legend().texts
+    ]
+    assert ["1 of 2 points not reached" in label for label in labels] == [False, False, False, True]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numba import uint32, uint64
 
 from workbench.auctions.rule import Rule
 from workbench.market.book import Book
@@ -25,7 +26,7 @@ class Pacing:
         return bool(self.shares.dtype == object)
 
     def rounded(self) -> Pacing:
-        return Pacing(self.multipliers.astype(float), self.shares.astype(float))
+        return Pacing(self.multipliers.astype(float), self.shares.astype(float, copy=False))
 
 
 def cutoff(book: Book, per_bid: Floats) -> Floats:
@@ -63,18 +64,23 @@ def pacing_payments(book: Book, pacing: Pacing, rule: Rule) -> Floats:
 
 
 def pacing_spend(book: Book, pacing: Pacing, rule: Rule) -> Floats:
-    return book.by_buyer(pacing_payments(book, pacing, rule))
+    if rule.second_price:
+        return book.by_buyer(pacing_payments(book, pacing, rule))
+    held = np.flatnonzero(pacing.shares != 0)
+    values = np.bincount(book.bidders[held], pacing.shares[held] * book.amounts[held], book.n_buyers)
+    return pacing.multipliers * values
 
 
 def pacing_residual(book: Book, pacing: Pacing, rule: Rule, seller: int | None = None) -> float:
     """The largest relative violation of any condition of a pacing equilibrium."""
     used, shares = pacing_spend(book, pacing, rule) / book.budgets, pacing.shares
-    behind = shortfall(book, pacing.multipliers)
+    behind, held = shortfall(book, pacing.multipliers), np.flatnonzero(shares != 0)
+    sold = np.bincount(book.goods[held], shares[held], book.n_goods)
     errors = [
         np.abs(np.maximum(pacing.multipliers, used) - 1),
-        np.abs(book.by_good(shares) - book.units)[book.depths > 0],
-        behind[shares > 0],
-        -shares,
+        np.abs(sold - book.units)[book.depths > 0],
+        behind[held],
+        -shares[held],
     ]
     if book.supply is not None:
         errors += [shares - 1, np.minimum(1 - shares, -behind)]
@@ -83,13 +89,29 @@ def pacing_residual(book: Book, pacing: Pacing, rule: Rule, seller: int | None =
         errors.append(
             np.minimum(np.minimum(unsold, 1 - shares), 1 - used[book.bidders])[book.bidders != seller]
         )
-    return abs(float(np.concatenate(errors).max()))
+    return abs(float(np.max([error.max(initial=0.0) for error in errors])))
 
 
 def shortfall(book: Book, multipliers: Floats) -> Floats:
     """How far each multiplied bid is below its lot's cutoff, as a fraction of that."""
+    if book.supply is None:
+        return _below_best(book.starts, book.bidders, book.amounts, multipliers, np.empty(book.n_bids))
     paced = multipliers[book.bidders] * book.amounts
     return 1 - paced / cutoff(book, paced)[book.goods]
+
+
+@kernel
+def _below_best(
+    starts: Indices, bidders: Indices, amounts: Floats, multipliers: Floats, behind: Floats
+) -> Floats:
+    for lot in range(len(starts) - 1):
+        best = 0.0
+        for bid in range(uint64(starts[lot]), uint64(starts[lot + 1])):
+            behind[bid] = multipliers[uint32(bidders[bid])] * amounts[bid]
+            best = max(best, behind[bid])
+        for bid in range(uint64(starts[lot]), uint64(starts[lot + 1])):
+            behind[bid] = 1 - behind[bid] / best
+    return behind
 
 
 def best_rival(book: Book, multipliers: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Exact rational proofs for pacing equilibria and for the optimal liquid welfare."""
+"""Proofs in fractions for pacing equilibria and for the optimal liquid welfare."""
 
 from __future__ import annotations
 
@@ -47,6 +47,22 @@ def pacing_proof(drafter: Drafter, exact: Pacing, rule: Rule) -> Proof:
     if not rule.second_price and exact.shares[lots.is_reserve].any():
         draft["capped"] = sorted(Allocation(lots, exact.multipliers, rule).sell_most())
     return drafter.insist(draft)
+
+
+def near_pacing_proof(drafter: Drafter, near: Pacing, delta: Fraction) -> Proof:
+    """From floats on the market's lots. The largest share of each lot takes up the rounding of the others."""
+    lots = Lots.of(drafter.market)
+    shares = np.zeros(lots.book.n_bids, object)
+    for bids in lots.book.split_by_good(np.flatnonzero(near.shares)):
+        shares[bids] = (
+            [Fraction(f"{share:.14e}") for share in near.shares[bids].tolist()] if len(bids) > 1 else 1
+        )
+        shares[bids[np.argmax(near.shares[bids])]] += 1 - sum(shares[bids])
+    multipliers = np.minimum(near.multipliers[: drafter.market.n_buyers], 1.0)
+    draft = {"type": "approximate-pacing", "auction": "second", "delta": exact_text(delta)}
+    return drafter.insist(
+        draft | {"parameters": list(map(repr, multipliers.tolist())), "allocation": _allocation(lots, shares)}
+    )
 
 
 def welfare_proof(drafter: Drafter, best: OptimalWelfare, clock: Clock) -> Proof:

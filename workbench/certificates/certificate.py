@@ -141,7 +141,9 @@ class Certificate(Displayed):
     def bounds(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
         """Proved rational bounds on the first proof's values, and on each claimed quantity."""
         found: dict[str, Any] = {
-            key: read_range(self._proof[key]) for key in ("revenue", "liquid_welfare") if key in self._proof
+            key: read_range(self._proof[key])
+            for key in ("revenue", "liquid_welfare", "social_welfare")
+            if key in self._proof
         }
         for claim in self._document["claims"]:
             found[claim["quantity"]] = tuple(

@@ -48,7 +48,8 @@ def certify(
 
     Args:
         result: of `solve` or `optimal_welfare`.
-        exact: rational or algebraic parameters. Pacing and optimal welfare are always proved so.
+        exact: rational or algebraic parameters. Pacing and optimal welfare are proved so wherever they can
+            be.
         digits: a box with sides this narrow that holds an exact equilibrium.
         delta: rational parameters that are a δ-approximate equilibrium.
         time_limit: seconds; 60 unless given.

@@ -84,7 +84,11 @@ class Dossier:
             if isinstance(result, OptimalWelfare):
                 self._built[key] = [self._prover.welfare(result, clock)]
             else:
-                self._built[key] = [self._equilibrium(result, clock), *self._over_all(result)]
+                proofs = [self._equilibrium(result, clock), *self._over_all(result)]
+                if len(proofs) > 1 and result.objective.endswith("social-welfare"):
+                    social = self._prover.with_social_welfare
+                    proofs = [social(p) if p["type"] in ("exact", "enclosure", "box") else p for p in proofs]
+                self._built[key] = proofs
         return self._built[key]
 
     def _equilibrium(self, result: Equilibrium, clock: Clock) -> Proof:

@@ -9,8 +9,10 @@ from fractions import Fraction
 
 import numpy as np
 
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import Pacing
 from workbench.auctions.rule import SECOND_PRICE, Rule
-from workbench.certificates.allocations import pacing_proof, welfare_proof
+from workbench.certificates.allocations import near_pacing_proof, pacing_proof, welfare_proof
 from workbench.certificates.approximate import approximate_proof
 from workbench.certificates.certificate import Certificate
 from workbench.checker.boxes import Scaled
@@ -20,7 +22,7 @@ from workbench.choices import Number
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
 from workbench.equilibria.pacing.solving import exact_pacing
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.results import Equilibrium, OptimalWelfare, workings_of
 from workbench.equilibria.throttling.anchoring import anchored
 from workbench.equilibria.throttling.exact.enclosure import QUICK_BIDS, enclosure_proof, existence_proof
 from workbench.equilibria.throttling.exact.point import exact_proof
@@ -56,11 +58,16 @@ class Strength:
         )
 
 
+def _version_of(proof: Proof) -> int:
+    is_first = proof["type"] in ("exact", "enclosure", "approximate", "box", "extreme", "pacing", "welfare")
+    return 1 if is_first and "social_welfare" not in proof else 2
+
+
 class Prover(Drafter):
     def equilibrium(self, result: Equilibrium, strength: Strength, clock: Clock) -> Proof:
         rule, theta = Rule(result.auction), np.array(result.parameters)
         if result.method == "pacing":
-            return pacing_proof(self, exact_pacing(result, clock), rule)
+            return self._pacing(result, strength, clock)
         if result.dynamics and strength == Strength():
             strength = Strength(delta=Fraction(from_float(result.dynamics.delta)))
         elif result.dynamics and (strength.delta or 0) < from_float(result.dynamics.delta):
@@ -69,6 +76,30 @@ class Prover(Drafter):
             theta = theta if error <= TOLERANCE else find_equilibrium(book_of(self.market), rule, clock)
             theta = theta if (sure := anchored(self.market, theta, rule, clock)) is None else sure
         return self.throttling(theta, rule, strength, clock)
+
+    def _pacing(self, result: Equilibrium, strength: Strength, clock: Clock) -> Proof:
+        """Exact wherever that can be had. Second price falls back on δ."""
+        rule = Rule(result.auction)
+        if result.delta is None:
+            try:
+                return pacing_proof(self, exact_pacing(result, clock), rule)
+            except UndecidedError:  # the fractions are too long to check
+                if strength.exact or strength.digits or not rule.second_price:
+                    raise
+        elif strength.exact or strength.digits:
+            raise UndecidedError(f"this result is δ-approximate, and --delta {result.delta:g} certifies it")
+        from workbench.equilibria.pacing.approximate import DEFAULT_DELTA, approximate_pacing
+
+        lots, delta = (
+            Lots.of(self.market),
+            strength.delta or Fraction(from_float(result.delta or DEFAULT_DELTA)),
+        )
+        near = Pacing(lots.with_seller(np.array(result.parameters)), workings_of(result).shares)
+        if result.delta is None or float(delta) < result.delta:
+            near, reached = approximate_pacing(lots, float(delta), clock, start=near)
+            if reached > float(delta):
+                raise UndecidedError(f"only δ = {reached:g} was reached")
+        return near_pacing_proof(self, near, delta)
 
     def throttling(self, theta: Floats, rule: Rule, strength: Strength, clock: Clock) -> Proof:
         if strength.delta is not None:
@@ -119,7 +150,9 @@ class Prover(Drafter):
             claims.append(claim)
         document = {
             "format": FORMAT,
-            "version": self.document["version"],  # the lowest that can hold the market
+            "version": max(
+                self.document["version"], *map(_version_of, proofs)
+            ),  # the lowest that can hold it
             "claims": claims,
             "market": self.document,
             "proofs": proofs,

@@ -36,14 +36,14 @@ def _centre(low: Fraction, high: Fraction, digits: int) -> str:
 
 
 def decimal_parameters(proof: Proof, digits: int) -> list[str]:
-    if proof["type"] == "approximate":  # these are the certified numbers themselves
+    if "delta" in proof:  # these are the certified numbers themselves
         digits = max(digits, *(len(str(text)) for text in proof["parameters"]))
     texts = [_centre(low, high, digits) for low, high in intervals_of(proof)]
     for buyer, entry in enumerate(proof.get("parameters", [])):
         if isinstance(entry, dict):
             root = refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), 60)
             texts[buyer] = decimal_text(root, 60)
-        elif proof["type"] != "approximate":
+        elif "delta" not in proof:
             texts[buyer] = decimal_text(read_text(entry), 60)
     return texts
 

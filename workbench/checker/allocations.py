@@ -2,13 +2,24 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from heapq import nlargest
 from itertools import accumulate, chain, groupby, repeat
 from operator import itemgetter, mul
 from typing import Any
 
 from workbench.checker.findings import Findings
 from workbench.checker.game import Bids, Game, Table, read_entries
-from workbench.checker.syntax import array, expect, index, numbers, record, require, spoken_range
+from workbench.checker.syntax import (
+    array,
+    expect,
+    index,
+    number,
+    numbers,
+    record,
+    require,
+    spoken,
+    spoken_range,
+)
 from workbench.checker.throttling import is_second
 from workbench.checker.work import ZERO, pay
 
@@ -114,6 +125,48 @@ def prove_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
     findings.sentences.append(
         f"The stated multipliers and allocation are exactly a {proof['auction']}-price "
         f"pacing equilibrium, with {values}."
+    )
+
+
+def prove_near_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
+    """A δ-approximate second-price pacing equilibrium. Nothing follows about the exact ones."""
+    record(
+        proof,
+        "an approximate pacing proof",
+        "type auction delta parameters allocation revenue liquid_welfare",
+    )
+    expect(is_second(proof) and len(game.slots) == 1, "this proof is for second price with one slot")
+    delta, alpha = (
+        number(proof["delta"], '"delta"'),
+        numbers(proof["parameters"], '"parameters"', len(game.budgets)),
+    )
+    require(0 < delta < 1, "δ is not between 0 and 1")
+    require(all(0 <= a <= 1 for a in alpha), "a multiplier is outside [0, 1]")
+    shares, welfare = _read_allocation(game, proof["allocation"])
+    spend, near = [ZERO] * len(alpha), 1 - delta
+    for j, good in game.goods.items():
+        paced, held, reserve = (
+            {i: alpha[i] * bid for i, bid in good},
+            shares.get(j, {}),
+            game.reserves.get(j, ZERO),
+        )
+        top, second = nlargest(2, [*paced.values(), reserve])
+        sold_out = sum(held.values()) == game.slots[0]
+        require(sold_out or max(paced.values()) < reserve, f"good {j + 1} is not fully allocated")
+        for i, share in held.items():
+            require(
+                paced[i] >= near * top, f"{game.buyer(i)} wins some of good {j + 1} with too low a paced bid"
+            )
+            spend[i] += share * min(paced[i], second)
+    for i, budget in enumerate(game.budgets):
+        require(budget is None or spend[i] <= budget, f"{game.buyer(i)} spends more than her budget")
+        needed = alpha[i] >= near or (budget is not None and spend[i] >= near * budget)
+        require(needed, f"{game.buyer(i)} is paced below 1 − δ, but spends less than 1 − δ of her budget")
+    total = sum(spend, ZERO)
+    *_, values = findings.values(proof, (total, total), (welfare, welfare))
+    findings.sentences.append(
+        "The stated multipliers and allocation are a δ-approximate second-price pacing equilibrium "
+        f"for δ = {spoken(delta, upward=True)}, with {values}."
     )
 
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 from operator import or_
 from typing import Any
 
-from workbench.checker.game import SECOND_PRICE, Game
+from workbench.checker.game import SECOND_PRICE, VALUE_WON, Game
 from workbench.checker.syntax import MAX_BITS, Range, index
 from workbench.checker.work import ZERO, dividing, make_room, multiplying, pay, ratio
 
@@ -155,6 +155,19 @@ class Scaled:
                 return smaller
             box = smaller
         return box
+
+    def social_welfare(self, box: Box) -> Range:
+        """Bounds on the value won. One more bid that takes part never lowers it, so the corners bound it."""
+        low, high = (
+            sum(
+                side[end] * value[end]
+                for side, value in zip(
+                    box, self.costs([(x[end], x[end]) for x in box], VALUE_WON), strict=True
+                )
+            )
+            for end in (0, 1)
+        )
+        return self.exact((low >> self.bits, -(-high >> self.bits)))
 
     def total(self, box: Box, second: bool) -> Range:
         """Bounds on Σ min(B, c) at the equilibria in the box, where a buyer below 1 adds her whole budget.

@@ -1,16 +1,17 @@
-"""Proofs that bound revenue or liquid welfare over all second-price equilibria, by branch and bound."""
+"""Proofs that bound revenue or welfare over all second-price equilibria, by branch and bound."""
 
 from fractions import Fraction
 from typing import Any
 
-from workbench.checker.boxes import Box, Pair, Scaled, intersect
+from workbench.checker.boxes import Box, Pair, Scaled, intersect, times
 from workbench.checker.findings import Findings
-from workbench.checker.game import Game
+from workbench.checker.game import VALUE_WON, Game
 from workbench.checker.slopes import Expansion, cost_slopes
 from workbench.checker.syntax import array, choice, expect, index, number, record, require, spoken
 from workbench.checker.throttling import squeezed
 from workbench.checker.work import ZERO, make_room, pay
 
+_AIMS = {"revenue": "revenue", "welfare": "liquid welfare", "social-welfare": "social welfare"}
 _ARGUMENTS = {"squeeze": 1, "below": 2, "above": 2, "newton": 3, "close": 0, "lagrange": 3}
 
 
@@ -18,12 +19,12 @@ def prove_extreme(game: Game, proof: dict[str, Any], findings: Findings) -> None
     """Parts share only buyers who always take part and never reach their budget, so their bounds add up."""
     record(proof, "an extreme proof", "type objective bits passes parts")
     objective = choice(
-        proof["objective"], '"objective"', ("max-revenue", "min-revenue", "max-welfare", "min-welfare")
+        proof["objective"], '"objective"', [f"{end}-{x}" for x in _AIMS for end in ("max", "min")]
     )
-    upper, revenue = objective.startswith("max"), objective.endswith("revenue")
+    upper, aim = objective.startswith("max"), objective[4:]
     scaled = Scaled(game, proof["bits"])
     box = squeezed(scaled, proof["passes"])
-    limits = zip(scaled.budgets, scaled.costs(box, revenue), strict=True)
+    limits = zip(scaled.budgets, scaled.costs(box, aim != "welfare"), strict=True)
     shared = [budget is None or cost[1] <= budget[0] for budget, cost in limits]
     parts = [record(part, "a part", "goods bound steps") for part in array(proof["parts"], '"parts"')]
     goods = [[index(j, "a good", game.n_goods) for j in array(part["goods"], '"goods"')] for part in parts]
@@ -50,20 +51,16 @@ def prove_extreme(game: Game, proof: dict[str, Any], findings: Findings) -> None
         )
         start = [(scaled.one, scaled.one) if shared[i] else box[i] for i in members]
         bound = number(part["bound"], '"bound"')
-        _replay(Scaled(smaller, scaled.bits), start, array(part["steps"], '"steps"'), revenue, upper, bound)
+        _replay(Scaled(smaller, scaled.bits), start, array(part["steps"], '"steps"'), aim, upper, bound)
         total += bound
     findings.learn(
         "second_price_" + objective.replace("-", "_"), None if upper else total, total if upper else None
     )
-    words = (
-        f"{'revenue' if revenue else 'liquid welfare'} {'above' if upper else 'below'} {spoken(total, upper)}"
-    )
+    words = f"{_AIMS[aim]} {'above' if upper else 'below'} {spoken(total, upper)}"
     findings.sentences.append(f"No second-price throttling equilibrium has {words}.")
 
 
-def _replay(
-    scaled: Scaled, start: Box, steps: list[Any], revenue: bool, upper: bool, bound: Fraction
-) -> None:
+def _replay(scaled: Scaled, start: Box, steps: list[Any], aim: str, upper: bool, bound: Fraction) -> None:
     """Every step works on the last open box. None stands for a box with no equilibrium."""
     open_boxes: list[Box | None] = [start]
     for position, step in enumerate(steps, 1):
@@ -88,18 +85,41 @@ def _replay(
             image = Expansion(scaled, box, *arguments[:2]).krawczyk(arguments[2])
             open_boxes.append(intersect(box, [image.get(i, side) for i, side in enumerate(box)]))
         else:
-            low, high = (
-                scaled.total(box, revenue) if name == "close" else _lagrange(scaled, box, revenue, arguments)
-            )
+            if name == "close":
+                low, high = (
+                    scaled.social_welfare(box)
+                    if aim == "social-welfare"
+                    else scaled.total(box, aim == "revenue")
+                )
+            else:
+                expansion = Expansion(scaled, box, *arguments[:2])
+                form = (
+                    _social_form(expansion)
+                    if aim == "social-welfare"
+                    else _capped_form(expansion, box, aim == "revenue")
+                )
+                low, high = scaled.exact(expansion.bound(*form, arguments[2]))
             require(
                 high <= bound if upper else low >= bound, f"step {position} does not reach the stated bound"
             )
     require(not open_boxes, "the steps leave a box open")
 
 
-def _lagrange(scaled: Scaled, box: Box, revenue: bool, arguments: list[Any]) -> tuple[Fraction, Fraction]:
-    """Bounds Σ min(B, c) by its mean value form, in which a buyer below 1 adds the constant B."""
-    expansion = Expansion(scaled, box, *arguments[:2])
+def _social_form(expansion: Expansion) -> tuple[Pair, list[Pair]]:
+    """Bounds on Σ θ·v at the centre, and on its slopes."""
+    scaled, hull = expansion.scaled, expansion.hull
+    slopes = scaled.costs(hull, VALUE_WON)
+    for side, row in zip(hull, cost_slopes(scaled, hull, VALUE_WON), strict=True):
+        scaled.pay_products(4 * len(row), "the Jacobian")
+        for k, slope in row.items():
+            low, high = times(side, slope, scaled.bits)
+            slopes[k] = slopes[k][0] + low, slopes[k][1] + high
+    return scaled.enclose([scaled.social_welfare(expansion.centre)])[0], slopes
+
+
+def _capped_form(expansion: Expansion, box: Box, revenue: bool) -> tuple[Pair, list[Pair]]:
+    """The same for Σ min(B, c), in which a buyer below 1 adds the constant B."""
+    scaled = expansion.scaled
     values, costs = scaled.costs(expansion.centre, revenue), scaled.costs(expansion.hull, revenue)
     terms: list[Pair] = []
     slopes = [(0, 0)] * len(box)
@@ -118,5 +138,4 @@ def _lagrange(scaled: Scaled, box: Box, revenue: bool, arguments: list[Any]) -> 
                 slopes[k][0] + (min(low, 0) if kink else low),
                 slopes[k][1] + (max(high, 0) if kink else high),
             )
-    value = sum(low for low, _ in terms), sum(high for _, high in terms)
-    return scaled.exact(expansion.bound(value, slopes, arguments[2]))
+    return (sum(low for low, _ in terms), sum(high for _, high in terms)), slopes

@@ -17,6 +17,8 @@ QUANTITIES = {
     "second_price_min_revenue": "the lowest revenue of a second-price throttling equilibrium",
     "second_price_max_welfare": "the highest liquid welfare of a second-price throttling equilibrium",
     "second_price_min_welfare": "the lowest liquid welfare of a second-price throttling equilibrium",
+    "second_price_max_social_welfare": "the highest social welfare of a second-price throttling equilibrium",
+    "second_price_min_social_welfare": "the lowest social welfare of a second-price throttling equilibrium",
     "first_price_poa": "the price of anarchy of first-price throttling",
     "second_price_poa": "the price of anarchy of second-price throttling",
     "pacing_over_throttling": "first-price pacing revenue over throttling revenue",
@@ -65,9 +67,9 @@ class Findings:
         highs = [end for end in (high, old_high) if end is not None]
         self.known[quantity] = max(old_low, low or old_low), min(highs, default=None)
 
-    def learn_equilibrium(self, second: bool, revenue: Range, welfare: Range, every: bool = False) -> None:
+    def learn_equilibrium(self, second: bool, every: bool = False, **values: Range) -> None:
         """From bounds at one throttling equilibrium, or at every one."""
-        for name, (low, high) in (("revenue", revenue), ("welfare", welfare)):
+        for name, (low, high) in values.items():
             if second:
                 self.learn(f"second_price_max_{name}", low, high if every else None)
                 self.learn(f"second_price_min_{name}", low if every else None, high)

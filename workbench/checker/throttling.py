@@ -9,7 +9,18 @@ from workbench.checker.boxes import Box, Scaled
 from workbench.checker.findings import Findings
 from workbench.checker.game import SECOND_PRICE, VALUE_WON, Game
 from workbench.checker.slopes import Expansion
-from workbench.checker.syntax import Range, array, choice, interval, number, numbers, record, require, spoken
+from workbench.checker.syntax import (
+    Range,
+    array,
+    choice,
+    interval,
+    number,
+    numbers,
+    record,
+    require,
+    spoken,
+    spoken_range,
+)
 from workbench.checker.work import ZERO
 
 _VALUES = "type bits revenue liquid_welfare"
@@ -48,11 +59,24 @@ def _equilibrium(proof: dict[str, Any]) -> str:
     )
 
 
+def _learn(
+    findings: Findings, proof: dict[str, Any], scaled: Scaled, box: Box, second: bool, totals: list[Range]
+) -> str:
+    """From the revenue and liquid welfare of one equilibrium in the box, or of all. Returns them in words."""
+    revenue, welfare, words = findings.values(proof, *totals)
+    known = {"revenue": revenue, "welfare": welfare}
+    if "social_welfare" in proof:
+        known["social_welfare"] = findings.stated(proof, "social_welfare", scaled.social_welfare(box))
+        words = f"social welfare {spoken_range(known['social_welfare'])}, {words}"
+    findings.learn_equilibrium(second, proof["type"] == "box", **known)
+    return words
+
+
 def prove_exact(game: Game, proof: dict[str, Any], findings: Findings) -> None:
-    record(proof, "an exact proof", f"{_VALUES} auction fields parameters")
-    _, *computed = check_exact(Scaled(game, proof["bits"]), proof, is_second(proof))
-    revenue, welfare, values = findings.values(proof, *computed)
-    findings.learn_equilibrium(is_second(proof), revenue, welfare)
+    record(proof, "an exact proof", f"{_VALUES} auction fields parameters", "social_welfare")
+    sides, *totals = check_exact(scaled := Scaled(game, proof["bits"]), proof, is_second(proof))
+    box = scaled.enclose(sides) if "social_welfare" in proof else []
+    values = _learn(findings, proof, scaled, box, is_second(proof), totals)
     degree = max(
         len(entry["minimal_polynomial"]) - 1 if isinstance(entry, dict) else 1
         for entry in proof["parameters"]
@@ -62,7 +86,7 @@ def prove_exact(game: Game, proof: dict[str, Any], findings: Findings) -> None:
 
 
 def prove_enclosure(game: Game, proof: dict[str, Any], findings: Findings) -> None:
-    record(proof, "an enclosure", f"{_VALUES} auction box", "krawczyk point")
+    record(proof, "an enclosure", f"{_VALUES} auction box", "krawczyk point social_welfare")
     scaled = Scaled(game, proof["bits"], few_passes=True)
     second, sides = is_second(proof), _read_box(game, proof)
     box = scaled.enclose(sides)
@@ -80,8 +104,7 @@ def prove_enclosure(game: Game, proof: dict[str, Any], findings: Findings) -> No
         # increasing, and this is the bracket low ≤ f(low), f(high) ≤ high.
         image = scaled.exact_sides(scaled.responses(box, second))
         _require_inside(game, image, sides, "the best response leaves the box")
-    revenue, welfare, values = findings.values(proof, scaled.total(box, second), scaled.total(box, VALUE_WON))
-    findings.learn_equilibrium(second, revenue, welfare)
+    values = _learn(findings, proof, scaled, box, second, [scaled.total(box, x) for x in (second, VALUE_WON)])
     findings.sentences.append(
         f"The stated box, of width at most {_width(sides)}, holds {_equilibrium(proof)}, with {values}."
     )
@@ -137,14 +160,12 @@ def squeezed(scaled: Scaled, passes: Any) -> Box:
 
 
 def prove_box(game: Game, proof: dict[str, Any], findings: Findings) -> None:
-    record(proof, "a box proof", f"{_VALUES} passes box")
+    record(proof, "a box proof", f"{_VALUES} passes box", "social_welfare")
     scaled, sides = Scaled(game, proof["bits"]), _read_box(game, proof)
     box = squeezed(scaled, proof["passes"])
     _require_inside(game, scaled.exact_sides(box), sides, "the squeeze does not reach the stated box")
-    revenue, welfare, values = findings.values(
-        proof, scaled.total(box, SECOND_PRICE), scaled.total(box, VALUE_WON)
-    )
-    findings.learn_equilibrium(True, revenue, welfare, every=True)
+    totals = [scaled.total(box, kind) for kind in (SECOND_PRICE, VALUE_WON)]
+    values = _learn(findings, proof, scaled, box, SECOND_PRICE, totals)
     findings.sentences.append(
         f"Every second-price throttling equilibrium lies in the stated box, "
         f"of width at most {_width(sides)}, and has {values}."

@@ -4,7 +4,7 @@ import argparse
 import sys
 from typing import Any
 
-from workbench.checker.allocations import prove_pacing, prove_welfare
+from workbench.checker.allocations import prove_near_pacing, prove_pacing, prove_welfare
 from workbench.checker.branching import prove_extreme
 from workbench.checker.classes import CLASS_ITEMS, COVERS, MarketClass, prove_weights, read_class
 from workbench.checker.findings import Findings
@@ -30,6 +30,7 @@ PROVERS = {
     "box": prove_box,
     "extreme": prove_extreme,
     "pacing": prove_pacing,
+    "approximate-pacing": prove_near_pacing,
     "welfare": prove_welfare,
 }
 

@@ -10,8 +10,8 @@ from workbench.cli.options import TimeLimit, option
 from workbench.errors import InputError
 
 _FAMILIES = (
-    "Random: lognormal, uniform, ties, threshold or sat. From the paper: first-price-poa, second-price-poa, "
-    "pacing-over-throttling or throttling-over-pacing."
+    "Random: lognormal, uniform, ties, platform, threshold or sat. From the paper: first-price-poa, "
+    "second-price-poa, pacing-over-throttling or throttling-over-pacing."
 )
 MarketFile = Annotated[
     str,

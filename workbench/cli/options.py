@@ -26,7 +26,11 @@ Method = Annotated[
 ]
 Goal = Annotated[
     choices.ObjectiveName,
-    option("any, max-revenue, min-revenue, max-welfare or min-welfare.", metavar="NAME", parser=str),
+    option(
+        "any; or max- or min-, and then revenue, welfare (liquid) or social-welfare.",
+        metavar="NAME",
+        parser=str,
+    ),
 ]
 Algorithm = Annotated[
     choices.Algorithm,

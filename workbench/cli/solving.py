@@ -42,7 +42,10 @@ def solve(
     objective: Goal = "any",
     algorithm: Algorithm = "auto",
     delta: Annotated[
-        str | None, option("The accuracy of the dynamics; 0.001 unless given.", metavar="D")
+        str | None,
+        option(
+            "The accuracy of the dynamics (0.001), or of large second-price pacing (0.0001).", metavar="D"
+        ),
     ] = None,
     time_limit: TimeLimit = None,
     solver: Solver = None,

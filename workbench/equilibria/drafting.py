@@ -83,6 +83,10 @@ class Drafter:
             raise UndecidedError(f"the checker did not accept the {draft['type']} proof: {self.objection}")
         return proof
 
+    def with_social_welfare(self, proof: Proof) -> Proof:
+        """A proof about throttling equilibria, which now bounds that too."""
+        return self.insist(proof | {"social_welfare": None})
+
     def findings(self, proofs: list[Proof]) -> Findings:
         """What the proofs show together. In one file they also share one budget of work."""
         together, total = Findings(bool(self.game.reserves)), replace(self._reading)

@@ -19,7 +19,7 @@ from workbench.display.table import Columns, Table, first_rows, number
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of, stored
 from workbench.numerics.arrays import Floats, Indices
-from workbench.programs.objectives import relative_gap
+from workbench.programs.objectives import Objective, relative_gap
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -109,6 +109,7 @@ class Workings:
     shares: Floats | None = None  # in pacing, of each bid on the market's lots
     exact: Pacing | None = None  # the same in fractions, with the buyers' multipliers
     tree: Tree | None = None
+    delta: float | None = None  # of an approximate pacing equilibrium
     is_anchored: bool | None = True  # an exact equilibrium is beside the parameters; None until it is tested
 
 
@@ -157,6 +158,11 @@ class Equilibrium(Result):
         return anchored(self.market, theta, rule, Clock(), far=False) is None
 
     @property
+    def delta(self) -> float | None:
+        """For a δ-approximate equilibrium, its δ."""
+        return self.dynamics.delta if self.dynamics else self._workings.delta
+
+    @property
     def buyers(self) -> tuple[str, ...]:
         return self.market.buyers
 
@@ -165,9 +171,7 @@ class Equilibrium(Result):
         """The relative distance between the objective's value and `bound`."""
         if self.bound is None:
             return None
-        return relative_gap(
-            self.revenue if self.objective.endswith("revenue") else self.liquid_welfare, self.bound
-        )
+        return relative_gap(getattr(self, Objective.named(self.objective).key), self.bound)
 
     @cached_property
     def _clicks(self) -> Floats:
@@ -216,9 +220,10 @@ class Equilibrium(Result):
         if self.method == "pacing":
             result |= {"goods": list(self.market.goods), "prices": self.prices.tolist()}
             result["allocation"] = _winners(self.allocation)
+        if self.delta is not None:
+            result["delta"] = self.delta
         if run := self.dynamics:
             result |= {
-                "delta": run.delta,
                 "iterations": run.iterations,
                 "iteration_bound": run.iteration_bound,
             }
@@ -234,7 +239,7 @@ class Equilibrium(Result):
         held = f"{(self.parameters < 1).sum():,} of {len(self.spend):,} buyers {verb}"
         notes = [f"Revenue {number(self.revenue)}, liquid welfare {number(self.liquid_welfare)}; {held}."]
         notes += [totals_in_words(self), f"Evidence: {evidence(self)}."]
-        notes += [ILL_CONDITIONED] * (self.approximate and not self.dynamics)
+        notes += [ILL_CONDITIONED] * (self.approximate and not self.delta)
         if self.approximate and self.bound is not None:
             notes.append(f"No equilibrium passes {self.bound:.7g}.")
         if run := self.dynamics:
@@ -327,8 +332,8 @@ class OptimalWelfare(Result):
 
 
 def evidence(result: Equilibrium) -> str:
-    if result.dynamics:
-        return f"floats, δ = {result.dynamics.delta:g}"
+    if result.delta:
+        return f"floats, δ = {result.delta:g}"
     if result.approximate:
         return f"only approximate, residual {result.residual:.0e}"
     if result.optimality is None:
@@ -364,6 +369,6 @@ def bounded(
     result: Equilibrium, objective: ObjectiveName, bound: float, optimality: Optimality
 ) -> Equilibrium:
     """Adds a bound, moved out to the value if rounding left it just inside."""
-    value = result.revenue if objective.endswith("revenue") else result.liquid_welfare
+    value = getattr(result, Objective.named(objective).key)
     bound = float(max(bound, value) if objective.startswith("max") else min(bound, value))
     return replace(result, objective=objective, bound=bound, optimality=optimality)

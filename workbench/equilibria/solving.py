@@ -54,9 +54,10 @@ def solve(
         market: the market.
         auction: `first` or `second` price.
         method: `throttling` or `pacing`.
-        objective: `any`, `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
+        objective: `any`; or `max-` or `min-`, and then `revenue`, `welfare` (liquid) or `social-welfare`.
         algorithm: `dynamics` runs the paper's Algorithm 1 or 2, to a `delta`-approximate equilibrium.
-        delta: the accuracy of the dynamics; 0.001 unless given.
+        delta: the accuracy of the dynamics; 0.001 unless given. Second-price pacing on a large market settles
+            for it too, and for 0.0001 where an exact equilibrium is out of reach.
         time_limit: seconds. Without one, second-price searches stop after 60. The best equilibrium so
             far is returned then, and after Ctrl-C.
         solver: another installed cvxpy solver (first-price pacing) or Pyomo solver (second price).
@@ -83,9 +84,8 @@ def solve(
     check_seed(seed)
     clock = Clock(time_limit)
     if algorithm == "auto":
-        if delta is not None:
-            read_delta(delta)  # an equilibrium meets every δ
-        return solve_within(market, auction, method, objective, clock, solver, seed)
+        enough = None if delta is None else float(read_delta(delta))  # an equilibrium meets every δ
+        return solve_within(market, auction, method, objective, clock, solver, seed, enough)
     if method != "throttling" or objective != "any":
         raise InputError("the dynamics are for throttling, and take no objective")
     step = read_delta(
@@ -110,6 +110,7 @@ def solve_within(
     clock: Clock,
     solver: str | None = None,
     seed: int = 0,
+    delta: float | None = None,
 ) -> Equilibrium:
     rule = Rule(auction)
     if solver is not None and (rule.second_price or method == "throttling"):
@@ -119,7 +120,7 @@ def solve_within(
     if method == "pacing":
         from workbench.equilibria.pacing.solving import solve_pacing
 
-        return solve_pacing(market, rule, objective, clock, solver, seed)
+        return solve_pacing(market, rule, objective, clock, solver, seed, delta)
     if objective == "any":
         theta = find_equilibrium(book_of(market), rule, clock, seed)
         if (

@@ -21,6 +21,7 @@ from workbench.market.market import Market, stored
 from workbench.market.numbers import Numbers, shown
 from workbench.market.tables.frames import headed
 from workbench.market.tables.grid import Grid, cell_text, check_size, from_columns
+from workbench.market.tables.stored import Stored
 
 _PLAIN = ("bids", "budgets", "volumes", "buyers", "goods", "reserves", "slots")
 
@@ -120,12 +121,13 @@ def read_parquet(source: Source) -> Grid:
     with unpacking(source, "Parquet"):
         file = parquet.ParquetFile(pa.BufferReader(source.data))
         check_size(source.name, file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read()
+        texts = [field.name for field in file.schema_arrow if field.type == pa.string()]
+        table = parquet.ParquetFile(pa.BufferReader(source.data), read_dictionary=texts).read()
         index = (table.schema.pandas_metadata or {}).get("index_columns", [])
         order = sorted(range(table.num_columns), key=lambda k: table.column_names[k] not in index)
         headings = ["" if name.startswith("__index_level_") else name for name in table.column_names]
         settings = parse_json((table.schema.metadata or {}).get(SETTINGS_KEY, b"{}").decode(), source.name)
-        columns = [(headings[k], _arrow_text(table[k])) for k in order]
+        columns = [(headings[k], Stored.of(table[k]) or _arrow_text(table[k])) for k in order]
         for level in (level for level in index if isinstance(level, dict)):
             # pandas stores an evenly spaced index here alone. Its default, 0, 1, 2, names nobody.
             labels = range(level["start"], level["stop"], level["step"])

@@ -114,7 +114,11 @@ def _write_table(market: Market, path: Path, suffix: str) -> None:
     # A table without this line is version 1, and stays plain for other programs.
     title = [SETTINGS_MARK + json.dumps(settings)] if settings != {"version": 1} else []
     if suffix == ".parquet":
-        pyarrow.parquet.write_table(table.replace_schema_metadata({SETTINGS_KEY: json.dumps(settings)}), path)
+        table = table.replace_schema_metadata({SETTINGS_KEY: json.dumps(settings)})
+        # In one group, each name is stored and looked up once.
+        pyarrow.parquet.write_table(
+            table, path, len(table), use_dictionary=["buyer", "good"], dictionary_pagesize_limit=2**30
+        )
     elif suffix == ".xlsx":
         _write_sheet(path, [*([title] if title else []), table.column_names], table)
     else:

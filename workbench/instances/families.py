@@ -80,6 +80,42 @@ def _random(
     return Market(entries, np.char.mod("%.4g", budgets).astype(float))
 
 
+def _platform(
+    buyers: int = 10, goods: int = 20, bids_per_good: int = 10, budget_scale: Any = 1, seed: int = 0
+) -> Market:
+    n, m = whole_number("buyers", buyers, 1), whole_number("goods", goods, 1)
+    mean = min(n, whole_number("bids_per_good", bids_per_good, 1))
+    total = whole_number("the number of bids", m * mean, 1)
+    random = np.random.default_rng(whole_number("seed", seed, 0, 2**63))
+    # The buyer and the good of rank k are drawn in proportion to k^-0.8 and k^-0.5. Every good has a bid.
+    sizes, depths = (
+        random.permutation(np.arange(1, count + 1) ** -power) for count, power in ((n, 0.8), (m, 0.5))
+    )
+
+    def drawn(weights: Floats, count: int) -> Indices:
+        return np.repeat(np.arange(len(weights)), random.multinomial(count, weights / weights.sum()))
+
+    keys = np.arange(m) * n + random.permutation(drawn(sizes, m)) if mean < n else np.arange(total)
+    while missing := total - len(keys):
+        keys = np.sort(
+            np.append(keys, drawn(depths, missing) * n + random.permutation(drawn(sizes, missing)))
+        )
+        keys = keys[np.append(True, keys[1:] > keys[:-1])]
+        if total - len(keys) > 0.9 * missing:  # the popular pairs are used up
+            sizes, depths = sizes**0.5, depths**0.5
+    columns, rows = (part.astype(np.int32) for part in np.divmod(keys, n))
+    worth = (
+        random.lognormal(0, 0.6, m)[columns]
+        * random.lognormal(0, 0.3, n)[rows]
+        * random.lognormal(0, 0.4, total)
+    )
+    bids = np.ceil(20 * worth) / 20
+    tops = np.maximum.reduceat(bids, np.searchsorted(columns, np.arange(m)))
+    fair = np.bincount(rows, bids * (tops / np.bincount(columns, bids))[columns], n)
+    budgets = float(positive_number("budget_scale", budget_scale)) * fair * random.lognormal(-0.125, 0.5, n)
+    return Market(Entries((n, m), rows, columns, bids), np.maximum(1.0, budgets.round()))
+
+
 def _first_price_poa(size: int = 2) -> Market:
     m = whole_number("size", size, 1, 10**6)
     goods: dict[str, dict[str, Any]] = {str(i): {str(i): 1} for i in range(1, m + 1)}
@@ -130,6 +166,7 @@ FAMILIES: dict[str, Callable[..., Market]] = {
     ),
     "uniform": partial(_random, lambda random, count: random.integers(1, 10**4 + 1, count) / 10**4),
     "ties": partial(_random, lambda random, count: random.integers(1, 4, count).astype(float)),
+    "platform": _platform,
     "threshold": _threshold,
     "sat": _sat,
     "first-price-poa": _first_price_poa,
@@ -147,9 +184,10 @@ def family_settings(family: str) -> list[str]:
 def generate(family: str, **settings: Any) -> Market:
     """A market of a named family. The same settings give the same market.
 
-    `lognormal`, `uniform` and `ties` take `buyers`, `goods`, `bids_per_good`, `seed` and `budget_scale`,
-    which is about the sum of the budgets over the sum of the top bids. `threshold` and `sat` reduce a
-    random graph or formula of a `size`. The others are the paper's, with a `size` (its m) or an `epsilon`.
+    `lognormal`, `uniform`, `ties` and `platform` take `buyers`, `goods`, `bids_per_good`, `seed` and
+    `budget_scale`, which is about the sum of the budgets over the sum of the top bids. `threshold` and `sat`
+    reduce a random graph or formula of a `size`. The others are the paper's, with a `size` (its m) or an
+    `epsilon`.
 
     Args:
         family: its name.

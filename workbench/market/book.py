@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from workbench.market.slots import ONE_SLOT, Slots
 from workbench.numerics.arrays import Floats, Indices
 
+_CHUNK = 2**17
+
 
 class Good(NamedTuple):
     """Its (buyer, amount) pairs, best first and none below the reserve, and the click rates."""
@@ -89,10 +91,10 @@ class Book:
         return np.repeat(sold.astype(np.int32), self.starts[sold + 1] - self.starts[sold])
 
     def by_buyer(self, per_bid: Floats) -> Floats:
-        return np.bincount(self.bidders, per_bid, self.n_buyers).astype(np.float64, copy=False)
+        return _sums(self.bidders, per_bid, self.n_buyers)
 
     def by_good(self, per_bid: Floats) -> Floats:
-        return np.bincount(self.goods, per_bid, self.n_goods).astype(np.float64, copy=False)
+        return _sums(self.goods, per_bid, self.n_goods)
 
     def highest(self, per_bid: Floats) -> Floats:
         """The largest value on each good, or zero where nobody bids."""
@@ -103,7 +105,10 @@ class Book:
 
     def welfare(self, shares: Floats) -> Floats:
         """Each buyer's liquid welfare, given each bid's share of its good."""
-        return np.minimum(self.by_buyer(shares * self.amounts), self.budgets)
+        held = np.flatnonzero(shares != 0)
+        return np.minimum(
+            _sums(self.bidders[held], shares[held] * self.amounts[held], self.n_buyers), self.budgets
+        )
 
     def split_by_good(self, positions: Indices) -> list[Indices]:
         """Ascending positions, as one group for each good that has any."""
@@ -114,3 +119,14 @@ class Book:
         """The same buyers and goods, with only the bids at these ascending positions."""
         starts = np.searchsorted(kept, self.starts).astype(np.int64)
         return replace(self, starts=starts, bidders=self.bidders[kept], amounts=self.amounts[kept])
+
+
+def _sums(owners: Indices, values: Floats, count: int) -> Floats:
+    if len(owners) <= _CHUNK:
+        return np.bincount(owners, values, count).astype(np.float64, copy=False)
+    total = np.zeros(count)
+    for start in range(0, len(owners), _CHUNK):  # numpy would widen all the indices at once
+        np.add.at(
+            total, owners[start : start + _CHUNK], values[start : start + _CHUNK].astype(float, copy=False)
+        )
+    return total

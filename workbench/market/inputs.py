@@ -44,8 +44,9 @@ def to_entries(bids: Any) -> Entries:
     if isinstance(bids, Entries):
         return bids
     if (sparse := sys.modules.get("scipy.sparse")) and sparse.issparse(bids) and bids.ndim == 2:
-        table = bids.tocoo(copy=True)
+        table = bids.tocsc(copy=True)
         table.sum_duplicates()  # scipy's own meaning of a repeated entry
+        table = table.tocoo(copy=False)
         return Entries(table.shape, table.row, table.col, table.data)
     if isinstance(bids, np.ndarray):
         if bids.ndim != 2:
@@ -84,13 +85,15 @@ def to_names(names: Any, count: int, what: str) -> tuple[str, ...] | None:
     if len(names) != count:
         raise InputError(f"there are {len(names)} {what} names for {count} {what}s")
     texts = tuple(map(str, names))
+    if texts[-1] == str(count) and texts == tuple(map(str, range(1, count + 1))):
+        return None
     if len(set(texts)) < count:
         seen: set[str] = set()
         for text in texts:
             if text in seen:
                 raise InputError(f"two {what}s are named {shown(text)}")
             seen.add(text)
-    return None if all(text == str(k) for k, text in enumerate(texts, 1)) else texts
+    return texts
 
 
 def one_each(values: Any, names: Sequence[str], what: str, owner: str, default: Any = None) -> Iterable[Any]:

@@ -151,7 +151,8 @@ class Market(Displayed):
         bids = Numbers.of(values, place)
         check_range(bids.floats, place, zero=True, infinite=False)
         scaled = bids.floats if self._volumes is None else bids.floats * self._volumes.floats[columns]
-        check_range(scaled, lambda k: f"{place(k)}, times its volume,", zero=True, infinite=False)
+        if self._volumes is not None:
+            check_range(scaled, lambda k: f"{place(k)}, times its volume,", zero=True, infinite=False)
         if not scaled.all():
             kept = np.flatnonzero(scaled)
             rows, columns, bids, scaled = rows[kept], columns[kept], bids.take(kept), scaled[kept]
@@ -159,21 +160,13 @@ class Market(Displayed):
         ranks = tie_ranks(rows, columns, self._priority)
         if ranks.min(initial=0) < 0:
             raise InputError(f"priority does not rank {place(int(ranks.argmin()))}")
-        keys = columns.astype(np.int64) * self.n_buyers + ranks
-        order: Indices = np.argsort(keys)
-        keys = keys[order]
-        if len(repeated := np.flatnonzero(keys[1:] == keys[:-1])):
-            raise InputError(f"{place(order[repeated[0]])} is given twice")
-        keys //= self.n_buyers
-        firsts = np.flatnonzero(np.concatenate([[len(keys) > 0], keys[1:] != keys[:-1]]))
-        bounds, steps = np.append(firsts, len(keys)), np.diff(keys[firsts], prepend=-1, append=self.n_goods)
-        del keys
-        order = winning_order(order, bounds, bids)
-        starts = np.repeat(bounds.astype(np.int64), steps)  # a good with no bids starts where the next does
+        order, starts, repeated = winning_order(columns, ranks, bids, self.n_goods)
+        if repeated >= 0:
+            raise InputError(f"{place(repeated)} is given twice")
         self._bids = bids.take(order)
         amounts = self._bids.floats if self._volumes is None else scaled[order]
         self._book = Book(
-            starts, rows[order].astype(np.int32), amounts, self._budgets.floats, slots=self._slots
+            starts, rows[order].astype(np.int32, copy=False), amounts, self._budgets.floats, slots=self._slots
         )
 
     @cached_property

@@ -172,6 +172,8 @@ def _plain_floats(values: NDArray[Any]) -> Floats | None:
 
 def check_range(values: Floats, place: Callable[[int], str], *, zero: bool, infinite: bool) -> None:
     """Refuses the first value that is not a usable amount of money."""
+    if not len(values) or (values.min() >= SMALLEST and values.max() <= LARGEST):
+        return
     allowed = (values >= SMALLEST) & (values <= LARGEST)
     if zero:
         allowed |= values == 0

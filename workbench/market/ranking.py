@@ -7,12 +7,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from workbench.errors import InputError
 from workbench.market.numbers import Numbers, shown
 from workbench.numerics.arrays import Indices, Mask
 
 Priority = tuple[int, ...] | tuple[tuple[int, ...], ...]
+_COMPILED_BIDS = 200_000  # fewer are sorted before numba has loaded
 
 
 def read_priority(priority: Any, buyers: Sequence[str], n_goods: int) -> Priority:
@@ -59,20 +61,28 @@ def tie_ranks(bidders: Indices, goods: Indices, priority: Priority | None) -> In
     return np.array([ranks[good].get(buyer, -1) for buyer, good in pairs], dtype=np.int64)
 
 
-def winning_order(tie_order: Indices, starts: Indices, bids: Numbers) -> Indices:
-    """Sorts `tie_order`, which is by good and then tie rank, by falling bid within each good."""
-    order = tie_order.copy()
-    depths = np.diff(starts)
-    for depth in np.unique(depths[depths > 1]):
-        slots = starts[:-1][depths == depth, None] + np.arange(depth)
-        rows = order[slots]
-        order[slots] = np.take_along_axis(rows, np.argsort(-bids.floats[rows], axis=1, kind="stable"), axis=1)
+def winning_order(
+    goods: Indices, ranks: Indices, bids: Numbers, n_goods: int
+) -> tuple[Indices, NDArray[np.int64], int]:
+    """The bids by good, falling amount and tie rank; where each good starts; and a repeated bid, or -1."""
+    starts = np.zeros(n_goods + 1, np.int64)
+    if len(goods) > _COMPILED_BIDS:
+        from workbench.market.sorting import sort_by_good
+
+        order = np.empty(len(goods), np.int64)
+        keys = (np.require(x, np.int32, ["C", "W"]) for x in (goods, ranks))
+        repeated = sort_by_good(*keys, np.require(bids.floats, None, ["C", "W"]), starts, order)
+    else:
+        order = np.lexsort((ranks, goods))
+        twice = order[1:][(np.diff(goods[order]) == 0) & (np.diff(ranks[order]) == 0)]
+        order, repeated = np.lexsort((ranks, -bids.floats, goods)), int(twice[0]) if len(twice) else -1
+        np.add.at(starts, goods + 1, 1)
+        starts.cumsum(out=starts)
     if bids.exceptions:  # different numbers can share a float
-        inexact = np.flatnonzero(np.isin(order, list(bids.exceptions)))
-        for good in np.unique(np.searchsorted(starts, inexact, side="right") - 1):
+        for good in np.unique(goods[list(bids.exceptions)]).tolist():
             span = slice(starts[good], starts[good + 1])
-            order[span] = sorted(tie_order[span].tolist(), key=lambda bid: -bids[bid])
-    return order
+            order[span] = sorted(order[span].tolist(), key=lambda bid: (-bids[bid], ranks[bid]))
+    return order, starts, repeated
 
 
 def not_below(bids: Numbers, reserves: Numbers, goods: Indices) -> Mask:

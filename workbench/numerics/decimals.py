@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
-from typing import Any
+from numbers import Rational
+from typing import Any, NamedTuple
 
 from workbench.checker import syntax
 
@@ -37,6 +38,19 @@ def read_range(pair: Any) -> tuple[Fraction, Fraction]:
 def to_fraction(value: Any) -> Fraction:
     sign, mantissa, exponent, _ = value._mpf_
     return (-1) ** sign * int(mantissa) * Fraction(2) ** int(exponent)
+
+
+def from_coprime(value: Any) -> Fraction:
+    """From another library's rational, with no search for a common factor."""
+    return Fraction(_Coprime(int(value.numerator), int(value.denominator)))  # type: ignore[call-overload]
+
+
+class _Coprime(NamedTuple):
+    numerator: int
+    denominator: int
+
+
+Rational.register(_Coprime)
 
 
 def round_down(value: Fraction) -> float:

@@ -55,6 +55,7 @@ def solve_near(
         return values[name] if name in values else values.setdefault(name, guess(name))
 
     for index, pivot in reversed(pivots.items()):
+        clock.check("solving the equations exactly")
         rest = sum(c * value(name) for name, c in rows[index].items() if name != pivot)
         values[pivot] = (constants[index] - rest) / rows[index][pivot]
     return value

@@ -7,13 +7,16 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 from workbench.clock import excuse
 from workbench.numerics.arrays import Floats
+
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _CompileTimer(event.Listener):
@@ -54,6 +57,14 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 def inlined(function: Callable[..., Any]) -> Any:
     """Part of each kernel that calls it, and so rounded by that kernel's rules."""
     return numba.njit(inline="always")(function)
+
+
+def generic(function: Function) -> Function:
+    """Stays plain Python, for any number type, and is compiled only as part of a kernel that calls it.
+
+    It must not allocate: counting references to its arrays would take most of its time, so that is off.
+    """
+    return register_jitable(error_model="numpy", _nrt=False)(function)
 
 
 def thread_count() -> int:

@@ -154,7 +154,7 @@ def build_pacing(book: Book, guess: Floats) -> PacingProgram:
         constraints.append(price >= 0)
     constraints[:0] = [
         cp.multiply(paced / top[book.goods], alpha[book.bidders]) <= ceiling,
-        alpha <= 1 / guess,
+        alpha[limited] <= 1 / guess[limited],
     ]
     if len(others):
         constraints.append(alpha[others] == 1 / guess[others])

@@ -12,12 +12,25 @@ from workbench.market.arguments import choose
 @dataclass(frozen=True)
 class Objective:
     maximize: bool
-    revenue: bool  # otherwise liquid welfare
+    quantity: str  # revenue, welfare (which is liquid) or social-welfare
 
     @classmethod
     def named(cls, name: str) -> Objective:
         choose("objective", name, OBJECTIVES[1:])
-        return cls(name.startswith("max"), name.endswith("revenue"))
+        return cls(name.startswith("max"), name[4:])
+
+    @property
+    def revenue(self) -> bool:
+        return self.quantity == "revenue"
+
+    @property
+    def social(self) -> bool:
+        return self.quantity == "social-welfare"
+
+    @property
+    def key(self) -> str:
+        """The quantity's name in a result, a model or a proof."""
+        return "liquid_welfare" if self.quantity == "welfare" else self.quantity.replace("-", "_")
 
     @property
     def sign(self) -> int:
@@ -26,11 +39,14 @@ class Objective:
 
     @property
     def measure(self) -> Rule:
-        """At a second-price throttling equilibrium, the value is Σ min(budget, cost) under this rule."""
+        """At a second-price throttling equilibrium, the value is Σ min(budget, cost) under this rule.
+
+        Social welfare is Σ θ·cost instead.
+        """
         return SECOND_PRICE if self.revenue else VALUE_WON
 
     def __str__(self) -> str:
-        return f"{'max' if self.maximize else 'min'}-{'revenue' if self.revenue else 'welfare'}"
+        return f"{'max' if self.maximize else 'min'}-{self.quantity}"
 
 
 CLOSED = 1e-6  # the largest relative gap that `proved` and `solver` allow

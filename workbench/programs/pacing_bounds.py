@@ -8,6 +8,7 @@ from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import best_rival
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats
+from workbench.programs.objectives import Objective
 
 _MARGIN = 1e-7
 
@@ -43,14 +44,19 @@ def multiplier_bounds(book: Book) -> tuple[Floats, Floats]:
     return low, high
 
 
-def pacing_value_range(lots: Lots, low: Floats, high: Floats, revenue: bool) -> tuple[float, float]:
-    """Bounds on revenue, or on liquid welfare, which is never less."""
-    book, is_real = lots.book, ~lots.is_reserve
+def pacing_value_range(lots: Lots, low: Floats, high: Floats, objective: Objective) -> tuple[float, float]:
+    """Bounds on the objective's quantity. Liquid welfare is never less than revenue."""
+    book, is_real, revenue = lots.book, ~lots.is_reserve, objective.revenue
     cheap, dear = best_rival(book, low), best_rival(book, high)
     may_win = high[book.bidders] * book.amounts >= cheap * (1 - _MARGIN)
     will_sell = book.by_good((may_win & ~is_real).astype(float)) == 0
     will_win = is_real & (low[book.bidders] * book.amounts > dear * (1 + _MARGIN))
     may_win &= is_real
+    if objective.social:
+        least = 1 / book.highest(may_win / book.amounts)[will_sell & (book.depths > 0)]
+        return float(least.sum() * (1 - 1e-12)), float(
+            book.highest(may_win * book.amounts).sum() * (1 + 1e-12)
+        )
     gains = np.minimum(high[book.bidders] * book.amounts, dear) if revenue else book.amounts
     least = np.where(high < 1, book.budgets, book.by_buyer(will_win * (cheap if revenue else book.amounts)))
     floor = book.highest(np.minimum(low[book.bidders] * book.amounts, cheap))[will_sell].sum()

@@ -32,11 +32,12 @@ def second_price_pacing_model(market: Market, objective: ObjectiveName = "max-re
     """A Pyomo model whose feasible points are the second-price pacing equilibria.
 
     `alpha[i]`, `paced[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue` and
-    `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`.
+    `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`. The model is linear,
+    unless the objective is social welfare: that adds `social_welfare`, and products of shares and prices.
 
     Args:
         market: the market.
-        objective: `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
+        objective: as in `solve`, but not `any`.
 
     Returns:
         The model, not yet solved.
@@ -67,8 +68,8 @@ def build_second_price_pacing(
     import pyomo.environ as pyo
 
     model = pyo.ConcreteModel("second-price pacing")
-    book, n = lots.book, lots.market.n_buyers
-    buyers, with_welfare = range(n), complete or not objective.revenue
+    book, n, model.has_ties = lots.book, lots.market.n_buyers, True
+    buyers, with_welfare = range(n), complete or objective.quantity == "welfare"
     least, most = low[book.bidders] * book.amounts, high[book.bidders] * book.amounts
     rival = best_rival(book, low)
     floor = book.highest(np.minimum(least, rival))  # the lowest possible price
@@ -87,10 +88,12 @@ def build_second_price_pacing(
     add = model.conditions.add
     spend: list[Any] = [0.0] * book.n_buyers
     value: list[Any] = [0.0] * book.n_buyers
+    won: list[Any] = [0.0] * book.n_buyers
 
     for group in book.split_by_good(bids):
         if len(group) == 1:
             value[book.bidders[group[0]]] += float(book.amounts[group[0]])
+            won[book.bidders[group[0]]] += float(book.amounts[group[0]])
             continue
         unit = float(most[group].max())  # this good's money is in multiples of its highest possible bid
         dearest, cheapest = float(np.sort(most[group])[-2]) / unit, float(floor[book.goods[group[0]]]) / unit
@@ -121,6 +124,13 @@ def build_second_price_pacing(
             for i in book.bidders[group[:-1]].tolist():  # if some is unsold, nobody on it has money left
                 add(model.paced[i] >= model.leads[last])
         add(sum(payments) == price)
+        if objective.social:
+            shares = [model.money.add() for _ in winners]
+            add(sum(shares) == 1)
+            for k, share, paid in zip(winners, shares, payments, strict=True):
+                add(paid == share * price)
+                add(share <= model.leads[k])
+                won[book.bidders[k]] += float(book.amounts[k]) * share
         add(sum(model.wins[k] for k in winners) == 1)
         add(sum(model.sets_price[k] for k in group.tolist()) == 1)
         add(sum(surpluses) == top - price if with_welfare else top >= price)
@@ -146,9 +156,11 @@ def build_second_price_pacing(
     model.revenue = pyo.Expression(expr=sum(spend[:n]))
     if with_welfare:
         model.liquid_welfare = pyo.Expression(expr=sum(welfare))
-    model.unit = pacing_value_range(lots, low, high, objective.revenue)[1] / book.n_buyers or 1.0
+    if objective.social:
+        model.social_welfare = pyo.Expression(expr=sum(won[:n]))
+    model.unit = pacing_value_range(lots, low, high, objective)[1] / book.n_buyers or 1.0
     model.objective = pyo.Objective(
-        expr=(model.revenue if objective.revenue else model.liquid_welfare) / model.unit,
+        expr=getattr(model, objective.key) / model.unit,
         sense=pyo.maximize if objective.maximize else pyo.minimize,
     )
     return model

@@ -47,6 +47,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "pounce": {"print_level": 0, "max_iter": 150, "mu_init": 1e-4, "tol": 1e-9, "bound_relax_factor": 0.0},
     "highs": {"mip_feasibility_tolerance": 1e-8, "output_flag": False},
 }
+_FINE_SCIP = {
+    "numerics/epsilon": 1e-11
+}  # for a model marked `has_ties`; presolve finds it infeasible otherwise
 # Pyomo's names, old and new. Every model here has a solution, so "infeasible" is a failure like any other.
 _INTERRUPTED = {"interrupted", "userInterrupt"}
 _SOUND = _INTERRUPTED | {
@@ -263,7 +266,8 @@ def _run(solver: Any, key: str, model: ConcreteModel, seconds: float | None, war
         time_limit=seconds,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
-        solver_options=_OPTIONS.get(key, {}),
+        solver_options=_OPTIONS.get(key, {})
+        | (_FINE_SCIP if key == "scip_direct" and hasattr(model, "has_ties") else {}),
         **{name: value for name, value in wanted.items() if name in solver.config},
     )
     loaded = results.solution_status.name in ("optimal", "feasible")

@@ -29,12 +29,12 @@ if TYPE_CHECKING:
 def throttling_model(market: Market, objective: ObjectiveName = "max-revenue") -> ConcreteModel:
     """A Pyomo model whose feasible points are the second-price throttling equilibria.
 
-    `theta[i]`, `throttled[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue` and
-    `liquid_welfare` are expressions in money; `objective` is in multiples of `unit`.
+    `theta[i]`, `throttled[i]` and `spend[i]` are indexed by buyer from 0. `spend`, `revenue`,
+    `liquid_welfare` and `social_welfare` are expressions in money; `objective` is in multiples of `unit`.
 
     Args:
         market: the market.
-        objective: `max-revenue`, `min-revenue`, `max-welfare` or `min-welfare`.
+        objective: as in `solve`, but not `any`.
 
     Returns:
         The model, not yet solved.
@@ -77,6 +77,11 @@ def _name(model: ConcreteModel, term: _Term) -> _Term:
     variable.bounds = term.low * (1 - 1e-12), term.high * (1 + 1e-12)
     model.definitions.add(variable == term.expression)
     return _Term(variable, term.low, term.high)
+
+
+def _scaled_name(model: ConcreteModel, term: _Term) -> _Term:
+    """For an amount of money, which may be far from 1."""
+    return _name(model, term * _constant(1 / term.high)) * _constant(term.high) if term.high else term
 
 
 def _named(
@@ -139,14 +144,19 @@ def build_throttling(
     spend = [_spend(model, i, theta[i], cost[i], budgets[i]) for i in buyers]
     model.spend = pyo.Expression(buyers, initialize=dict(enumerate(spend)))
     model.revenue = pyo.Expression(expr=sum(spend))
-    if complete or not objective.revenue:
+    if complete or objective.quantity == "welfare":
         model.liquid_welfare = pyo.Expression(
             expr=sum(budgets[i] if high[i] < 1 else _capped(model, i, value[i], budgets[i]) for i in buyers)
         )
-    sizes = cost if objective.revenue else value
-    model.unit = sum(min(budgets[i], sizes[i].high) for i in buyers) / book.n_buyers or 1.0
+    won = [t * v for t, v in zip(theta, value, strict=True)]
+    if complete or objective.social:  # a solver wants its objective linear
+        terms = [_scaled_name(model, term) for term in won] if objective.social else won
+        model.social_welfare = pyo.Expression(expr=sum(term.expression for term in terms))
+    sizes = won if objective.social else cost if objective.revenue else value
+    caps = [math.inf] * book.n_buyers if objective.social else budgets
+    model.unit = sum(min(caps[i], sizes[i].high) for i in buyers) / book.n_buyers or 1.0
     model.objective = pyo.Objective(
-        expr=(model.revenue if objective.revenue else model.liquid_welfare) / model.unit,
+        expr=getattr(model, objective.key) / model.unit,
         sense=pyo.maximize if objective.maximize else pyo.minimize,
     )
     return model

@@ -11,6 +11,7 @@ from typing import Any
 from workbench.clock import Clock, progress
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, from_rows, number
+from workbench.equilibria.pacing.solving import PACED_BIDS
 from workbench.equilibria.results import ILL_CONDITIONED, Equilibrium, OptimalWelfare, evidence
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
@@ -71,7 +72,7 @@ class Analysis(Displayed):
 
     @property
     def finished(self) -> bool:
-        """Whether all was reached, apart from second-price pacing, which large markets and slots rule out."""
+        """Whether all was reached, apart from second-price pacing, which slots rule out."""
         return not self.unfinished.keys() - {"second_price_pacing"}
 
     @property
@@ -112,7 +113,7 @@ class Analysis(Displayed):
                 why = "not offered" if "not offered" in self.unfinished[name] else "not reached"
                 rows.append([label, *"–" * 6, why])
                 continue
-            loss, rough = self._loss(row), rough or row.approximate
+            loss, rough = self._loss(row), rough or (row.approximate and not row.delta)
             held = f"{(row.parameters < 1).sum()}"
             ratio = "–" if loss is None else f"{loss:.4f}"
             rows.append(
@@ -179,7 +180,7 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
 
     Args:
         market: the market.
-        time_limit: seconds for the whole analysis. Without one, the second-price searches share 60.
+        time_limit: seconds for the whole analysis. Without one, the searches for extremes share 60.
 
     Returns:
         A result for each row. One that is not reached in time, or not offered, is None.
@@ -213,9 +214,9 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
     run("first_price_throttling", solve_within, "first", "throttling", "any", patient)
     run("optimal_welfare", best_allocation, patient)
     run("first_price_pacing", solve_within, "first", "pacing", "any", patient)
-    search = clock.for_search()
-    pacing = search.share(1 / 3, at_least=0.5, at_most=20.0)
+    pacing = clock.share(1 / 3, at_least=0.5, at_most=20.0 + market.n_bids / PACED_BIDS)
     run("second_price_pacing", solve_within, "second", "pacing", "any", pacing)
+    search = clock.for_search()
     run("second_price_max_revenue", solve_within, "second", "throttling", "max-revenue", search.share(1 / 2))
     run("second_price_min_welfare", solve_within, "second", "throttling", "min-welfare", search)
     return Analysis(market, **parts, unfinished=unfinished, _thinned=thinned)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from markets import ODD, arrays, assert_pacing, lognormal, small_market
 from scipy.optimize import linprog
-from truth import assert_pacing_proof
+from truth import assert_pacing_proof, assert_proof
 
 import workbench as wb
 from workbench.equilibria.pacing import second_price
@@ -69,7 +69,15 @@ def test_extremes_match_brute_force(seed):
 def test_all_objectives_bracket_every_equilibrium_found(market):
     results = {
         goal: wb.solve(market, "second", "pacing", goal)
-        for goal in ("any", "max-revenue", "min-revenue", "max-welfare", "min-welfare")
+        for goal in (
+            "any",
+            "max-revenue",
+            "min-revenue",
+            "max-welfare",
+            "min-welfare",
+            "max-social-welfare",
+            "min-social-welfare",
+        )
     }
     for goal, result in results.items():
         assert_pacing(result)
@@ -84,6 +92,8 @@ def test_all_objectives_bracket_every_equilibrium_found(market):
             <= result.liquid_welfare
             <= results["max-welfare"].bound * (1 + 1e-6)
         )
+        least, most = (results[f"{end}-social-welfare"].bound for end in ("min", "max"))
+        assert least * (1 - 1e-6) <= result.social_welfare <= most * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("shape", [(60, 300), (450, 8)])
@@ -145,3 +155,56 @@ def test_continuation_survives_being_thrown_off(monkeypatch):
     monkeypatch.setattr(second_price, "_PIVOT_FIRST_BIDS", 0)
     result = wb.solve(wb.Market([["1"], ["0.99999"]], ["1/3", "inf"]), "second", "pacing")
     assert result.parameters.tolist() == [0.99999, 1]
+
+
+def test_social_welfare_tells_apart_what_liquid_welfare_hides():
+    market = wb.Market([[100, 1, 99, 10_000], [1, 100, 99, 0], [0, 0, 0, 100]], [1, 1, 100])
+    best, worst = (wb.solve(market, "second", "pacing", f"{end}-social-welfare") for end in ("max", "min"))
+    assert best.social_welfare > worst.social_welfare + 50 and best.optimality == worst.optimality == "solver"
+    assert_pacing(best)
+    assert_pacing(worst)
+
+
+@pytest.mark.parametrize("family", ["lognormal", "ties", "platform"])
+@pytest.mark.parametrize("reserve", [0, 1])
+def test_rounds_of_discounts_end_exactly(monkeypatch, family, reserve):
+    monkeypatch.setattr(second_price, "_CURVE_BUYERS", 0)
+    market = wb.generate(family, buyers=60, goods=200, bids_per_good=4, budget_scale=0.4).with_reserves(
+        reserve
+    )
+    result = wb.solve(market, "second", "pacing")
+    assert result.delta is None and not result.approximate
+    assert_pacing_proof(market, json.loads(wb.certify(result).to_json())["proofs"][0])
+
+
+def test_there_is_no_cap_on_buyers():
+    market = wb.generate("platform", buyers=6000, goods=3000, bids_per_good=4, budget_scale=0.3)
+    assert wb.solve(market, "second", "pacing").residual < 1e-12
+
+
+@pytest.mark.parametrize("reserve", [0, 1])
+def test_out_of_reach_means_approximate_and_certifiable(monkeypatch, reserve):
+    def give_up(*_):
+        raise wb.UndecidedError("out of reach")
+
+    monkeypatch.setattr(second_price, "one_equilibrium", give_up)
+    market = wb.generate("platform", buyers=30, goods=100, budget_scale=0.4).with_reserves(reserve)
+    analysis = wb.analyze(market)
+    result = analysis.second_price_pacing
+    assert result.approximate and result.to_dict()["delta"] == 1e-4 and "δ = 0.0001" in str(analysis)
+    for delta in (None, "1/100", 1e-7):
+        certificate = wb.certify(result, delta=delta)
+        document = json.loads(certificate.to_json())
+        assert (certificate.kind, document["version"]) == ("approximate", 2)
+        assert_proof(market, document["proofs"][0], [])
+    with pytest.raises(wb.UndecidedError, match="--delta"):
+        wb.certify(result, exact=True)
+
+
+@pytest.mark.parametrize(
+    ("path", "budget"), [("ebay/bids.csv", 200), ("household/household_items_understood.csv", 5)]
+)
+def test_real_markets_get_an_exact_equilibrium(data, path, budget):
+    assert (
+        wb.certify(wb.solve(wb.read_market(data / path, budget=budget), "second", "pacing")).kind == "exact"
+    )

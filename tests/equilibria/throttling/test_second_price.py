@@ -14,11 +14,21 @@ from workbench.equilibria.throttling.extremes import contest
 from workbench.market.market import book_of
 from workbench.programs import solvers
 
-OBJECTIVES = ["max-revenue", "min-revenue", "max-welfare", "min-welfare"]
+OBJECTIVES = [
+    "max-revenue",
+    "min-revenue",
+    "max-welfare",
+    "min-welfare",
+    "max-social-welfare",
+    "min-social-welfare",
+]
 
 
 def value(result, objective):
-    return result.revenue if objective.endswith("revenue") else result.liquid_welfare
+    return getattr(
+        result,
+        objective[4:].replace("-", "_").replace("welfare", "liquid_welfare", "social" not in objective),
+    )
 
 
 @pytest.mark.parametrize("seed", range(40))

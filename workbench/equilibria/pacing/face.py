@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
 from scipy import sparse
 
 from workbench.auctions.lots import Lots
@@ -19,11 +20,11 @@ from workbench.auctions.pacing import Pacing, pacing_residual, second_prices
 from workbench.auctions.rule import SECOND_PRICE
 from workbench.clock import Clock
 from workbench.numerics.arrays import Floats, Mask
-from workbench.numerics.decimals import simplest_near
+from workbench.numerics.decimals import from_coprime, simplest_near
 from workbench.numerics.exact_linear import Equation, solve_near
 from workbench.programs.solvers import solve_linear
 
-_ONE, _ZERO = Fraction(1), Fraction(0)
+_ONE, _ZERO = mpq(1), mpq(0)  # the numbers get long, and GMP is far quicker then
 
 
 def exact_on_face(
@@ -44,7 +45,7 @@ def exact_on_face(
     rough = np.where(binding, rough, 1.0)
     paced, prices = rough[book.bidders] * book.amounts, second_prices(book, rough)
     near = np.flatnonzero(leading | (paced > (1 - 3 * reach) * prices[book.goods]))
-    amounts = dict(zip(near.tolist(), lots.exact_amounts(near), strict=True))
+    amounts = dict(zip(near.tolist(), map(mpq, lots.exact_amounts(near)), strict=True))
     bidders, sizes = book.bidders.tolist(), rough.tolist()
     # Variable i < n is a multiplier. The others are the payments of leading bids.
     equalities: list[Equation] = [({i: _ONE}, _ONE) for i in np.flatnonzero(~binding).tolist()]
@@ -59,7 +60,7 @@ def exact_on_face(
     for bids in book.split_by_good(near):
         ranked = sorted(bids.tolist(), key=lambda k: (not leading[k], -paced[k]))
         if len(ranked) == 1:
-            shares[ranked[0]] = _ONE
+            shares[ranked[0]] = Fraction(1)
             continue
         setter, winners = ranked[1], [k for k in ranked if leading[k]] or ranked[:1]
         equalities += [above(k, ranked[0]) for k in winners[1:]]
@@ -72,7 +73,7 @@ def exact_on_face(
         equalities.append(({slots[k][0]: _ONE for k in winners} | {bidders[setter]: -amounts[setter]}, _ZERO))
     for i, budget in enumerate(lots.budgets):
         if isinstance(budget, Fraction):
-            (equalities if binding[i] else limits).append((payments[i], budget))
+            (equalities if binding[i] else limits).append((payments[i], mpq(budget)))
     limits += [({i: _ONE}, _ONE) for i in np.flatnonzero(binding).tolist()] + [
         ({k: -_ONE}, _ZERO) for k in range(n, len(sizes))
     ]
@@ -82,21 +83,24 @@ def exact_on_face(
 
     def proposals() -> Iterator[tuple[Floats, float]]:
         if paid is not None:
-            yield np.append(np.ones(n), paid[list(slots)] / sizes[n:]), 1e-6
+            yield np.append(np.ones(n), paid[list(slots)] / sizes[n:]), min(1e-6, reach / 1000)
         if (vertex := solve_linear(same, targets, less, caps, bounds, clock)) is not None:
             yield from ((vertex, 1e-9), (vertex, 1e-12))
 
     for point, tolerance in proposals():
         tight = [limits[k] for k in np.flatnonzero(caps - less @ point < tolerance)]
-        value = solve_near(equalities + tight, lambda k, x=point * sizes: simplest_near(x[k], 1e-11), clock)
+        value = solve_near(
+            equalities + tight, lambda k, x=point * sizes: mpq(simplest_near(x[k], 1e-11)), clock
+        )
 
         def excess(row: Equation, value: Any = value) -> Any:
+            clock.check("checking the equilibrium exactly")
             return sum(c * value(k) for k, c in row[0].items()) - row[1]
 
         if all(excess(row) == 0 for row in equalities) and all(excess(row) <= 0 for row in limits):
             for k, (slot, setter) in slots.items():
-                shares[k] = value(slot) / (value(bidders[setter]) * amounts[setter])
-            found = Pacing(np.array([value(i) for i in range(n)], dtype=object), shares)
+                shares[k] = from_coprime(value(slot) / (value(bidders[setter]) * amounts[setter]))
+            found = Pacing(np.array([from_coprime(value(i)) for i in range(n)], dtype=object), shares)
             # The bids that were left out must still be far behind.
             return (
                 found

@@ -1,81 +1,218 @@
-"""Shrinks a book of lots to the bids that can win, for the convex programs."""
+"""Pacing and optimal welfare on large markets: smooth, solve the pieces with cycles, and pivot."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numba import uint32, uint64
 
-from workbench.auctions.pacing import shortfall
-from workbench.clock import Clock
+from workbench.auctions.lots import Lots
+from workbench.auctions.pacing import Pacing, cutoff, shortfall
+from workbench.clock import Clock, progress
+from workbench.equilibria.pacing.folding import Folded, fold
+from workbench.equilibria.pacing.forest import pivot
+from workbench.equilibria.pacing.smoothing import cooled
+from workbench.equilibria.throttling.parts import groups, linked_goods, part_of
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Indices, Mask
+from workbench.numerics.kernels import kernel
 
 SMALL = 2000  # bids; below this, screening costs more than it saves
-MARGIN = 0.02
-
-
-def screen(book: Book, for_welfare: bool, clock: Clock) -> tuple[Mask, Floats]:
-    """The bids worth keeping, and the rough multipliers that chose them."""
-    if book.n_bids <= SMALL:
-        totals = book.by_buyer(book.amounts)
-        return np.ones(book.n_bids, bool), np.minimum(1.0, book.budgets / np.maximum(totals, 1e-200))
-    from workbench.equilibria.pacing.smoothing import rough_multipliers
-
-    # Pivoting mends a pacing solution cheaply, but a bid that the welfare program misses costs a new solve.
-    tau, margin = (1e-3, MARGIN) if for_welfare else (3e-3, MARGIN / 2)
-    multipliers = rough_multipliers(book, for_welfare, tau, clock)
-    return shortfall(book, multipliers) <= margin, multipliers
-
-
-def far_ahead(book: Book, multipliers: Floats) -> Mask:
-    """The bids that are worth giving a whole unit at once, which only a lot of several units can have."""
-    if book.supply is None or book.n_bids <= SMALL:
-        return np.zeros(book.n_bids, bool)
-    return shortfall(book, multipliers) < -MARGIN
+_TEMPERATURES, _RETRIES = np.geomspace(0.1, 1e-5, 9), 4
+_WINDOW = 10  # temperatures around a lot's cutoff, within which a bid stays in play
+_NEAR = 3e-4  # pivoting looks at the bids this near to their cutoff
+_ROUNDING = 1e-12  # far more than that of a shortfall
+_STRAYS = 0.05  # of the buyers
+_PIECE = 3000  # bids; a solver's time grows faster than the size
 
 
 @dataclass(frozen=True, eq=False)
-class Folded:
-    """A screened book: the contested goods, then for each buyer one good made of those she has to herself."""
+class Demand:
+    """The terms of the program in `forest`, by buyer."""
 
-    book: Book
-    contested: Indices  # positions in the whole book, one for each of the first bids of `book`
-    private: Indices
-    private_bid: Indices  # the bid of `book` that each private position went into
-
-    def gather(self, per_bid: Any) -> Any:
-        """Sums values on the kept bids of the whole book, floats or fractions, onto the folded bids."""
-        folded = np.zeros(self.book.n_bids, dtype=per_bid.dtype)
-        folded[: len(self.contested)] = per_bid[self.contested]
-        np.add.at(folded, self.private_bid, per_bid[self.private])
-        return folded
-
-    def spread(self, shares: Any, n_bids: int) -> Any:
-        """Shares of the folded goods as shares of the whole book's goods."""
-        whole = np.zeros(n_bids, dtype=shares.dtype)
-        whole[self.contested] = shares[: len(self.contested)]
-        whole[self.private] = 1
-        return whole
+    money: Any
+    owed: Any
 
 
-def fold(book: Book, kept: Mask, ahead: Mask) -> Folded:
-    """The bids `ahead` each take a unit, and the other kept ones share the rest."""
-    positions, sure = np.flatnonzero(kept & ~ahead), np.flatnonzero(ahead)
-    depths = np.diff(np.searchsorted(positions, book.starts))
-    units = book.units - np.bincount(book.goods[sure], minlength=book.n_goods)
-    fought = depths > units
-    alone = np.repeat(~fought, depths)
-    contested, private = positions[~alone], np.append(positions[alone], sure)
-    lumps = np.bincount(book.bidders[private], book.amounts[private], book.n_buyers)
-    owners = np.flatnonzero(lumps)
-    folded = Book(
-        np.concatenate([[0], depths[fought], np.ones(len(owners), np.int64)]).cumsum(),
-        np.concatenate([book.bidders[contested], owners]).astype(np.int32),
-        np.concatenate([book.amounts[contested], lumps[owners]]),
-        book.budgets,
-        supply=None if book.supply is None else np.append(units[fought], np.ones(len(owners), np.int64)),
+def first_guess(book: Book, budgets: Floats) -> Floats:
+    """The multipliers at which an equal share of every lot would cost the budgets."""
+    shares = np.repeat(book.units / book.depths.clip(1), book.depths)
+    fair_share = book.by_buyer(np.multiply(shares, book.amounts, out=shares))
+    return np.minimum(1.0, budgets / np.maximum(fair_share, budgets * 1e-3))
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A smoothed solution, on the last of a chain of folds."""
+
+    found: Pacing
+    folds: list[Folded]
+    demand: Demand
+
+    def rough(self, n_bids: int) -> Pacing:
+        """On the whole book, without the shares that are a trifle, both of their lot and to their buyer."""
+        multipliers, shares, book = self.found.multipliers, self.found.shares, self.folds[-1].book
+        spent = (
+            book.amounts * (multipliers / (self.demand.money + self.demand.owed * multipliers))[book.bidders]
+        )
+        shares = np.where(shares * np.maximum(1, spent) > 1e-3, shares, 0.0)
+        for folded, size in zip(
+            self.folds[::-1], [*(f.book.n_bids for f in self.folds[-2::-1]), n_bids], strict=True
+        ):
+            shares = folded.spread(shares, size)
+        return Pacing(multipliers, shares)
+
+
+def stages(
+    book: Book, guess: Floats, demand_at: Callable[[float, Floats], Demand], clock: Clock
+) -> Iterator[Stage]:
+    """Ever colder smoothing on ever fewer bids. `demand_at` gets the temperature and the last multipliers."""
+    multipliers = guess
+    for tau in _TEMPERATURES[:2]:
+        demand = demand_at(tau, multipliers)
+        multipliers = cooled(
+            book, multipliers, tau, demand.money, demand.owed, clock, shares=False
+        ).multipliers
+    folds: list[Folded] = []
+    moves = np.zeros(book.n_buyers)
+    for before, tau in pairwise(_TEMPERATURES[1:]):
+        demand, window = demand_at(tau, multipliers), _WINDOW * before
+        # Once it is cold, the multipliers move in step with the temperature.
+        drift = np.where(np.abs(moves) < 20 * before, moves, 0.0) * (tau / before) * (tau < 2e-3)
+        for _ in range(_RETRIES):
+            outer = folds[-1].book if folds else book
+            behind = shortfall(outer, multipliers)
+            inner = [*folds, fold(outer, _in_play(outer, behind, window), behind < -window)]
+            found = cooled(
+                inner[-1].book,
+                np.minimum(1.0, multipliers * np.exp(drift)),
+                tau,
+                demand.money,
+                demand.owed,
+                clock,
+            )
+            moves, multipliers = np.log(found.multipliers / multipliers), found.multipliers
+            if np.mean(np.abs(moves - np.median(moves)) > window) < _STRAYS:
+                break
+            folds, drift = (
+                [],
+                0 * drift,
+            )  # too many have left the window, so it is drawn again on the whole book
+        yield Stage(found, folds := inner, demand)
+
+
+def _in_play(book: Book, behind: Floats, window: float) -> Mask:
+    """The bids in the window, and those that would first stop each buyer from drifting, up or down."""
+    kept = np.empty(book.n_bids, bool)
+    _mark(book.starts, book.bidders, behind, window, book.n_buyers, kept)
+    return kept
+
+
+@kernel
+def _mark(starts: Indices, bidders: Indices, behind: Floats, window: float, n: int, kept: Mask) -> None:
+    gaps, nearest = np.full(2 * n, 2.0, np.float32), np.full(2 * n, -1, np.int32)
+    for lot in range(len(starts) - 1):
+        winner, rival, gap = uint32(0), uint64(0), 2.0
+        for bid in range(uint64(starts[lot]), uint64(starts[lot + 1])):
+            buyer, kept[bid] = uint32(bidders[bid]), behind[bid] <= window
+            winner = buyer if behind[bid] == 0 else winner
+            own = 2.0 if kept[bid] else behind[bid]
+            rival, gap = uint64(bid) if own < gap else rival, min(own, gap)
+            if own < gaps[buyer]:
+                gaps[buyer], nearest[buyer] = own, bid
+        if gap < gaps[n + winner]:
+            gaps[n + winner], nearest[n + winner] = gap, rival
+    kept[nearest[nearest >= 0]] = True
+
+
+def with_cycles_solved(book: Book, rough: Pacing, solve: Callable[[Book, Floats], Pacing | None]) -> Pacing:
+    """Bids that hold a share form a graph. Its trees need no solver, and the rest go to one, piece by piece.
+
+    A piece that is too large for that stays rough, and is left to pivoting.
+    """
+    folded = fold(book, rough.shares > 0, rough.shares >= 1)
+    small, multipliers, shares = (
+        folded.book,
+        rough.multipliers.copy(),
+        np.minimum(folded.gather(rough.shares), 1.0),
     )
-    slot = len(contested) + np.cumsum(lumps > 0) - 1
-    return Folded(folded, contested, private, slot[book.bidders[private]])
+    is_free = small.budgets >= small.by_buyer(small.amounts)  # such a buyer links nothing
+    linking = ~is_free[small.bidders]
+    labels = linked_goods(small, linking)
+    buyers = np.zeros(small.n_buyers, int)
+    buyers[small.bidders[linking]] = 1 + labels[small.goods[linking]]
+    count = labels.max(initial=0) + 1
+    sizes = np.bincount(labels[small.goods], minlength=count)
+    nodes = np.bincount(labels, minlength=count) + np.bincount(buyers, minlength=count + 1)[1:]
+    wanted = (np.bincount(labels[small.goods[linking]], minlength=count) >= nodes) & (sizes <= _PIECE)
+    batches = np.where(wanted, (sizes * wanted).cumsum() // _PIECE, -1)[labels]
+    progress("%d of %d bids are in pieces with a cycle", (sizes * wanted).sum(), book.n_bids)
+    for goods in (group for group in groups(batches) if batches[group[0]] >= 0):
+        piece = part_of(small, goods, is_free)
+        if found := solve(piece.book, multipliers[piece.buyers]):
+            multipliers[piece.buyers], shares[piece.positions] = found.multipliers, found.shares
+    return Pacing(multipliers, folded.spread(shares, book.n_bids))
+
+
+def pivoted(lots: Lots, book: Book, demand: Demand, start: Pacing, clock: Clock) -> Pacing | None:
+    """Pivots on the bids that hold a share or nearly do, and takes others back until none would win.
+
+    The result is in fractions if the demand is. `book` is that of the lots, or in floats any part of it.
+    """
+    exact, behind = demand.money.dtype == object, shortfall(book, start.multipliers)
+    kept = (start.shares > 0) | _in_play(book, behind, _NEAR)
+    ahead = (start.shares >= 1) & (behind < -_NEAR)
+    money, owed = demand.money.astype(float), demand.owed.astype(float)
+    while True:
+        folded = fold(book, kept, ahead)
+        amounts: Any = folded.book.amounts
+        if exact:
+            whole = np.zeros(book.n_bids, dtype=object)
+            whole[kept] = lots.exact_amounts(np.flatnonzero(kept))
+            amounts = folded.gather(whole)
+        rough = Pacing(start.multipliers, folded.gather(start.shares))
+        beginning = _feasible_start(folded.book, rough, Demand(money, owed), lots.seller, exact)
+        if (
+            solved := pivot(folded.book, lots.seller, amounts, demand.money, demand.owed, beginning, clock)
+        ) is None:
+            return None
+        found = Pacing(
+            solved[0] if exact else np.minimum(solved[0], 1.0), folded.spread(solved[1], book.n_bids)
+        )
+        start = found.rounded()
+        behind = shortfall(book, start.multipliers)
+        if not np.any(~kept & (behind < _ROUNDING)) and not np.any(ahead & (behind > -_ROUNDING)):
+            return found
+        kept, ahead = kept | (behind < _NEAR), ahead & (behind < -_NEAR)
+
+
+def _feasible_start(
+    book: Book, rough: Pacing, demand: Demand, seller: int | None, exact: bool
+) -> tuple[Any, Any, Any]:
+    """Shares that fill each lot, unspent money for those near 1, and rough prices."""
+
+    def typed(values: Floats) -> Any:
+        return np.array(list(map(Fraction, values.tolist())), object) if exact else values
+
+    paced = rough.multipliers[book.bidders] * book.amounts
+    filling = typed(np.clip(rough.shares, 0.0, 1.0))
+    totals = np.add.reduceat(filling, book.starts[:-1])
+    scaled = (book.units == 1) & (totals > 0)
+    filling /= np.where(scaled, totals, 1)[book.goods]
+    for lot in np.flatnonzero(~scaled & (totals != book.units)).tolist():
+        gap, first = int(book.units[lot]) - totals[lot], book.starts[lot]
+        order = first + np.argsort(paced[first : book.starts[lot + 1]])
+        for bid in (order[::-1] if gap > 0 else order).tolist():
+            change = min(max(gap, -filling[bid]), 1 - filling[bid])
+            filling[bid], gap = filling[bid] + change, gap - change
+    value, wanted = book.by_buyer(filling.astype(float) * book.amounts), demand.money + demand.owed
+    left = 1 - (rough.multipliers * (value - demand.owed) + demand.owed) / wanted
+    unspent = np.where((left > 1 - rough.multipliers) & (rough.multipliers > 1 - 1e-7), left * wanted, 0.0)
+    if seller is not None:
+        unspent[seller] = 0.0
+    return filling, typed(unspent), typed(cutoff(book, paced))

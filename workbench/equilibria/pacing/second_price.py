@@ -1,19 +1,21 @@
-"""Second-price pacing equilibria: one by pivoting or continuation, the extremes by an integer program."""
+"""Second-price pacing equilibria: one by whichever method suits, the extremes by an integer program."""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 
 from workbench.auctions.lots import Lots
-from workbench.auctions.pacing import Pacing, pacing_spend, shortfall
+from workbench.auctions.pacing import Pacing, pacing_payments, pacing_spend, shortfall
 from workbench.auctions.rule import SECOND_PRICE
 from workbench.choices import Optimality
 from workbench.clock import Clock, announce
 from workbench.equilibria.pacing.allocation import allocate
+from workbench.equilibria.pacing.approximate import DEFAULT_DELTA, approximate_pacing
 from workbench.equilibria.pacing.continuation import smoothed_equilibria
+from workbench.equilibria.pacing.discounts import rounds, smoothed_start
 from workbench.equilibria.pacing.face import exact_on_face
 from workbench.equilibria.pacing.lemke import pivoted_equilibrium
 from workbench.errors import UndecidedError
@@ -21,17 +23,37 @@ from workbench.numerics.threads import one_thread
 from workbench.programs.objectives import CLOSED, Objective, relative_gap
 from workbench.programs.pacing_bounds import multiplier_bounds, pacing_value_range
 from workbench.programs.second_price_pacing import build_second_price_pacing, read_solution, start_from
-from workbench.programs.solvers import solve_model
+from workbench.programs.solvers import pyomo_solver, solve_model
 
-MAX_BUYERS = 5000  # beyond this, one factorization can outlast a time limit
+_CURVE_BUYERS = 5000  # with more, one factorization along the curve can outlast a time limit
+_EXACT_SIZE = 60_000  # buyers and goods; with more, the fractions take minutes
+_ROUNDS_FROM, _ROUNDS = 500, 300  # bids, and rounds
 _MODEL_BIDS = 20_000
 _PIVOT_FIRST_BIDS, _PIVOT_GOODS = 30, 150  # pivoting is sure, but slow on anything larger
 
 
 def pacing_value(lots: Lots, pacing: Pacing, objective: Objective) -> float:
     book = lots.book
+    if objective.social:
+        return float((pacing.shares * book.amounts)[~lots.is_reserve].sum())
     by_buyer = pacing_spend(book, pacing, SECOND_PRICE) if objective.revenue else book.welfare(pacing.shares)
     return float(by_buyer[: lots.market.n_buyers].sum())
+
+
+def exact_or_approximate(
+    lots: Lots, delta: float | None, clock: Clock, solver: str | None, seed: int
+) -> tuple[Pacing, float | None]:
+    """An equilibrium in fractions, or else one in floats and its δ. A large market settles for `delta`."""
+    book = lots.book
+    is_large = book.n_bids > _MODEL_BIDS
+    if not is_large or (delta is None and np.count_nonzero(book.depths) + book.n_buyers <= _EXACT_SIZE):
+        trying = clock.share(0.75, at_most=max(10.0, clock.remaining / 6) if is_large else np.inf)
+        try:
+            return one_equilibrium(lots, trying, solver, seed), None
+        except UndecidedError:
+            if clock.interrupted:
+                raise
+    return approximate_pacing(lots, delta or DEFAULT_DELTA, clock.with_grace(1.0), seed)
 
 
 def one_equilibrium(lots: Lots, clock: Clock, solver: str | None, seed: int) -> Pacing:
@@ -52,10 +74,10 @@ def _with_seller_bidding(lots: Lots, clock: Clock, solver: str | None, seed: int
         return found
     if book.n_bids <= _PIVOT_FIRST_BIDS:
         return pivoted_equilibrium(lots, clock, seed)
-    if book.n_buyers > MAX_BUYERS and 4 * book.n_goods >= book.n_buyers:
-        raise UndecidedError(
-            f"second-price pacing is limited to {MAX_BUYERS:,} buyers, unless the goods are few"
-        )
+    if book.n_bids > _ROUNDS_FROM and (found := _by_discounts(lots, clock, seed)):
+        return found
+    if book.n_buyers > _CURVE_BUYERS and 4 * book.n_goods >= book.n_buyers:
+        raise UndecidedError("no exact second-price pacing equilibrium was reached")
     fair = np.log(
         np.minimum(1.0, book.budgets / book.by_buyer(book.amounts / book.depths[book.goods]).clip(1e-200))
     )
@@ -85,6 +107,15 @@ def _with_seller_bidding(lots: Lots, clock: Clock, solver: str | None, seed: int
     raise AssertionError("the clock ends the loop")
 
 
+def _by_discounts(lots: Lots, clock: Clock, seed: int) -> Pacing | None:
+    book = lots.book
+    for point, error in islice(rounds(lots, book, smoothed_start(book, seed, clock), clock), _ROUNDS):
+        if error < 1e-11:
+            paid, paced = pacing_payments(book, point, SECOND_PRICE), point.multipliers < 1 - 1e-12
+            return exact_on_face(lots, point.multipliers, point.shares > 0, paced, clock, 1e-6, paid)
+    return None
+
+
 def extreme_pacing(
     lots: Lots, objective: Objective, clock: Clock, solver: str | None, seed: int
 ) -> tuple[Pacing, float, Optimality]:
@@ -95,10 +126,7 @@ def extreme_pacing(
         return objective.sign * pacing_value(lots, pacing.rounded(), objective)
 
     best = one_equilibrium(lots, clock, solver, seed)
-    bound = (
-        objective.sign
-        * pacing_value_range(lots, *multiplier_bounds(book), objective.revenue)[objective.maximize]
-    )
+    bound = objective.sign * pacing_value_range(lots, *multiplier_bounds(book), objective)[objective.maximize]
     by_solver = False
     with clock.keeping_results():
         starts = clock.share(0.1, at_most=2.0)
@@ -118,11 +146,17 @@ def _by_model(
     lots: Lots, objective: Objective, start: Pacing | None, clock: Clock, solver: str | None
 ) -> tuple[Pacing | None, float | None]:
     book = lots.book
-    announce("second-price pacing: solving the mixed-integer model")
     model = build_second_price_pacing(lots, *multiplier_bounds(book), objective)
     if start is not None:
         start_from(model, book, start.rounded().multipliers, start.rounded().shares)
-    report = solve_model(model, solver or "highs", clock, warm=start is not None)
+    pyomo_solver(solver or "highs")  # loading it takes a while too
+    announce("second-price pacing: solving the mixed-integer model")
+    report = solve_model(
+        model,
+        solver or ("scip" if objective.social else "highs"),
+        clock,
+        warm=start is not None and not objective.social,
+    )
     found = None
     if report.loaded:
         with suppress(UndecidedError):

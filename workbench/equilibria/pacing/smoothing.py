@@ -1,6 +1,6 @@
 """Rough multipliers for first-price pacing and for the welfare dual, from a smoothed problem.
 
-Both minimize Σ_j max_i β_i·b_ij − Σ_i B_i·(linear·β_i + logarithmic·log β_i) over β ≤ 1. The maximum is
+Both minimize Σ_j max_i β_i·b_ij − Σ_i (owed_i·β_i + money_i·log β_i) over β ≤ 1. The maximum is
 replaced by a (1/τ)-norm, and damped Newton steps follow τ down. Bids far behind are left out. In a lot of
 several units, a bid that would get more than one is *full*: it has one to itself, and the others share the
 rest.
@@ -8,76 +8,119 @@ rest.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numba import uint32, uint64
 
+from workbench.auctions.pacing import Pacing, shortfall
 from workbench.clock import Clock
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import kernel
-from workbench.programs.convex import spending_caps
+from workbench.numerics.laplacians import solve_laplacian
 
 _HOPELESS = 11.0  # temperatures behind the leader
+_STEPS = 30
 
 
-def rough_multipliers(book: Book, for_welfare: bool, last_tau: float, clock: Clock) -> Floats:
-    budgets, logs = spending_caps(book), np.log(book.amounts)
-    fair_share = book.by_buyer(book.amounts * (book.units / book.depths.clip(1))[book.goods])
-    u = np.minimum(0.0, np.log(budgets / np.maximum(fair_share, budgets * 1e-3)))
-    for tau in np.geomspace(0.3, last_tau, 1 + round(np.log(0.3 / last_tau) / np.log(3))):
-        # The small logarithmic term orders the buyers whose dual value is zero, so they can be screened too.
-        weights = (1.0, min(1e-3, tau / 10)) if for_welfare else (0.0, 1.0)
-        u = _minimize(
-            (book.starts, book.bidders, logs, book.units),
-            u,
-            tau,
-            weights[0] * budgets,
-            weights[1] * budgets,
-            clock,
-        )
-    return np.exp(u)
+def cooled(
+    book: Book,
+    multipliers: Floats,
+    tau: float,
+    money: Floats,
+    owed: Floats,
+    clock: Clock,
+    shares: bool = True,
+) -> Pacing:
+    """The solution at one temperature, from multipliers near it."""
+    auction, u = _SoftAuction(book, tau), np.log(multipliers)
 
+    def value_at(point: Floats) -> float:
+        return auction.run(point) - float((owed * np.exp(point) + money * point).sum())
 
-def _minimize(
-    bids: tuple[Any, ...], u: Floats, tau: float, linear: Floats, logarithmic: Floats, clock: Clock
-) -> Floats:
-    def state(point: Floats) -> tuple[float, Any]:
-        auction = _soft_auction(*bids, point, tau)
-        return auction[1].sum() - (linear * np.exp(point) + logarithmic * point).sum(), auction
-
-    value, (prices, spend, *shared) = state(u)
-    radius = 4 * tau
-    for _ in range(60):
+    value, radius = value_at(u), 4 * tau
+    for _ in range(_STEPS):
         clock.check("screening the bids")
-        demand = linear * np.exp(u) + logarithmic
-        at_one = (u > -0.05 * tau) & (spend < demand)
-        excess = np.where(at_one, 0.0, spend - demand)
-        errors = np.abs(excess) / demand
-        if errors.mean() < 0.1 * tau**0.5 and errors.max() < min(1.5 * tau**0.5, 30 * tau):
+        demand = owed * np.exp(u) + money
+        at_one = (u > -0.05 * tau) & (auction.spend < demand)
+        short = np.where(at_one, 0.0, demand - auction.spend)
+        errors = np.abs(short) / demand
+        # The worst buyer takes longer the more there are. A few are left to later stages.
+        if (
+            errors.mean() < min(0.1 * tau**0.5, 3 * tau)
+            and np.mean(errors > min(1.5 * tau**0.5, 30 * tau)) < 1e-3
+        ):
             break
         # Damping by each buyer's own error keeps her step within the radius.
-        step = _newton_step(*shared, prices * (1 / tau - 1), logarithmic + np.abs(excess) / radius, excess)
+        step = np.where(at_one, -u, auction.step(money + np.abs(short) / radius, short))
         for halvings in range(8):
-            trial = np.minimum(0.0, u + np.where(at_one, -u, step) / 2**halvings)
-            if (after := state(trial))[0] <= value:
+            if (after := value_at(trial := np.minimum(0.0, u + step / 2**halvings))) <= value:
                 break
         else:
+            value_at(u)
             break
-        u, (value, (prices, spend, *shared)) = trial, after
+        u, value = trial, after
         radius = min(4.0, 2 * radius) if halvings == 0 else max(tau, radius / 2 ** (1 + halvings))
-    return u
+    return Pacing(np.exp(u), auction.shares(u) if shares else None)
+
+
+class _SoftAuction:
+    """Keeps its arrays from run to run, as fresh memory costs as much as a pass over it."""
+
+    def __init__(self, book: Book, tau: float) -> None:
+        self._book, self._tau = book, tau
+        self._bids = book.starts, book.bidders, np.log(book.amounts), book.units
+        self._prices, self._starts = np.zeros(book.n_goods), np.zeros_like(book.starts)
+        self._near = np.empty(book.n_bids + 1, np.int32), np.empty(book.n_bids + 1)  # buyers and shares
+        self.spend = np.zeros(book.n_buyers)
+
+    def run(self, u: Floats) -> float:
+        """The sum of all payments, at these log multipliers."""
+        _soft_auction(*self._bids, u, self._tau, self._prices, self.spend, self._starts, *self._near)
+        return float(self.spend.sum())
+
+    def step(self, diagonal: Floats, short: Floats) -> Floats:
+        return solve_laplacian(self._starts, *self._near, self._prices * (1 / self._tau - 1), diagonal, short)
+
+    def shares(self, u: Floats) -> Floats:
+        """Of each bid, in the last run."""
+        book, shares = self._book, np.zeros(self._book.n_bids)
+        _place_shares(book.starts, book.bidders, self._starts, *self._near, shares)
+        if book.supply is None:
+            return shares
+        full = (shares == 0) & (shortfall(book, np.exp(u)) <= 0)
+        left = book.supply - book.by_good(full.astype(float))
+        shares = np.where(full, 1.0, shares * left[book.goods]).clip(0, 1)
+        return shares / np.maximum(book.by_good(shares) / book.supply, 1.0)[book.goods]
+
+
+@kernel
+def _place_shares(
+    starts: Indices, bidders: Indices, near_starts: Indices, near: Indices, parts: Floats, shares: Floats
+) -> None:
+    for lot in range(len(starts) - 1):
+        bid = starts[lot]
+        for entry in range(near_starts[lot], near_starts[lot + 1]):
+            while bidders[bid] != near[entry]:
+                bid += 1
+            shares[bid], bid = parts[entry], bid + 1
 
 
 @kernel
 def _soft_auction(
-    starts: Indices, bidders: Indices, logs: Floats, supply: Indices, u: Floats, tau: float
-) -> tuple[Floats, Floats, Indices, Indices, Floats]:
-    """The price of each lot's shared units, and spend; then the starts, bidders and shares of close bids."""
-    prices, spend = np.zeros(len(starts) - 1), np.zeros(len(u))
-    near_starts = np.zeros_like(starts)
-    near, shares = np.empty(len(logs) + 1, np.uint32), np.empty(len(logs) + 1)
+    starts: Indices,
+    bidders: Indices,
+    logs: Floats,
+    supply: Indices,
+    u: Floats,
+    tau: float,
+    prices: Floats,
+    spend: Floats,
+    near_starts: Indices,
+    near: Indices,
+    shares: Floats,
+) -> None:
+    """Fills in the price of each lot's shared units; spend; and the buyers and shares of the close bids."""
+    prices[:], spend[:] = 0.0, 0.0
     count = uint64(0)
     for good in range(len(starts) - 1):
         first, top, units = count, -np.inf, supply[good]
@@ -103,8 +146,7 @@ def _soft_auction(
                 prices[good] *= units ** (1 - tau)
         for entry in range(first, count):
             shares[entry] /= total
-            spend[near[entry]] += prices[good] * shares[entry]
-    return prices, spend, near_starts, near[:count], shares[:count]
+            spend[uint32(near[entry])] += prices[good] * shares[entry]
 
 
 @kernel
@@ -129,67 +171,3 @@ def _set_full_aside(
                 spend[bidders[bid]] += np.exp(top)
                 units -= 1
         limit = top
-
-
-@kernel
-def _newton_step(
-    starts: Indices, bidders: Indices, shares: Floats, weights: Floats, diagonal: Floats, excess: Floats
-) -> Floats:
-    """Conjugate gradients on Σ_j weight_j·(diag x_j − x_j·x_jᵀ) + diagonal, for buyers with an excess."""
-    n = len(excess)
-    ends, buyers = np.empty(len(starts), np.int64), np.empty(len(shares), np.uint32)
-    parts, pivots = np.empty(len(shares)), np.zeros(n)
-    own = np.zeros(n)
-    goods = count = 0
-    for good in range(len(starts) - 1):  # only goods that are really shared couple their buyers
-        first, total = count, 0.0
-        for bid in range(starts[good], starts[good + 1]):
-            if shares[bid] > 1e-4:
-                buyers[count], parts[count] = bidders[bid], shares[bid]
-                total += shares[bid]
-                count += 1
-        if count - first < 2:
-            count = first
-            continue
-        for entry in range(first, count):
-            share = parts[entry] / total
-            own[buyers[entry]] += weights[good] * share
-            pivots[buyers[entry]] += weights[good] * share * (1 - share)
-            parts[entry] = share * np.sqrt(weights[good])
-        ends[goods] = count
-        goods += 1
-
-    step, left, direction, image = np.zeros(n), np.empty(n), np.zeros(n), np.empty(n)
-    for i in range(n):
-        left[i] = -excess[i]
-        pivots[i] = 0.0 if excess[i] == 0 else 1 / (pivots[i] + diagonal[i])
-        own[i] += diagonal[i]
-    start = previous = 0.0
-    for iteration in range(200):
-        size = 0.0
-        for i in range(n):
-            size += left[i] * left[i] * pivots[i]
-        start = max(start, size)
-        if size <= 1e-3 * start:
-            break
-        for i in range(n):
-            direction[i] = left[i] * pivots[i] + (size / previous * direction[i] if iteration else 0.0)
-            image[i] = own[i] * direction[i]
-        first = 0
-        for good in range(goods):
-            mean = 0.0
-            for entry in range(first, ends[good]):
-                mean += parts[entry] * direction[buyers[entry]]
-            for entry in range(first, ends[good]):
-                image[buyers[entry]] -= parts[entry] * mean
-            first = ends[good]
-        curvature = 0.0
-        for i in range(n):
-            curvature += direction[i] * image[i]
-        if not curvature > 0:
-            break
-        for i in range(n):
-            step[i] += size / curvature * direction[i]
-            left[i] -= size / curvature * image[i]
-        previous = size
-    return step

@@ -15,39 +15,55 @@ from workbench.equilibria.results import Equilibrium, bounded, with_workings, wo
 from workbench.market.market import Market
 from workbench.programs.objectives import Objective
 
+PACED_BIDS = 40_000  # for so many bids, second-price pacing gets one more second by default
+
 
 def solve_pacing(
-    market: Market, rule: Rule, objective: ObjectiveName, clock: Clock, solver: str | None, seed: int
+    market: Market,
+    rule: Rule,
+    objective: ObjectiveName,
+    clock: Clock,
+    solver: str | None,
+    seed: int,
+    delta: float | None,
 ) -> Equilibrium:
     if rule.second_price:
-        return _second_price(market, rule, objective, clock.for_search(), solver, seed)
+        return _second_price(
+            market, rule, objective, clock.for_search(market.n_bids / PACED_BIDS), solver, seed, delta
+        )
     lots = Lots.of(market)
     found = first_price_pacing(lots, clock, solver)
     if objective == "any":
         return pacing_result(lots, found, rule)
-    # Liquid welfare equals revenue, and only what sells at a reserve can differ between equilibria.
+    # Only what unpaced buyers take at a reserve can differ between equilibria. Each quantity gains that.
     exact = found if found.is_exact else exact_first_price_pacing(lots, found, clock)
     result, wanted = pacing_result(lots, exact, rule), Objective.named(objective)
-    margin = result.revenue * (1e-12 + rounding_slack(lots.book))  # the revenue is a sum in floats
+    value = result.social_welfare if wanted.social else result.revenue
+    margin = value * (1e-12 + rounding_slack(lots.book))  # it is a sum in floats
     if wanted.maximize or lots.seller is None:
-        return bounded(result, objective, result.revenue + wanted.sign * margin, "proved")
+        return bounded(result, objective, value + wanted.sign * margin, "proved")
     from workbench.equilibria.pacing.lowest import lowest_revenue
 
     lowest, less, optimality = lowest_revenue(lots, exact, clock.for_search())
-    return bounded(
-        pacing_result(lots, lowest, rule), objective, max(0.0, result.revenue - less - margin), optimality
-    )
+    return bounded(pacing_result(lots, lowest, rule), objective, max(0.0, value - less - margin), optimality)
 
 
 def _second_price(
-    market: Market, rule: Rule, objective: ObjectiveName, clock: Clock, solver: str | None, seed: int
+    market: Market,
+    rule: Rule,
+    objective: ObjectiveName,
+    clock: Clock,
+    solver: str | None,
+    seed: int,
+    delta: float | None,
 ) -> Equilibrium:
-    from workbench.equilibria.pacing.second_price import extreme_pacing, one_equilibrium
+    from workbench.equilibria.pacing.second_price import exact_or_approximate, extreme_pacing
     from workbench.programs.second_price_pacing import second_price_lots
 
     lots = second_price_lots(market)
     if objective == "any":
-        return pacing_result(lots, one_equilibrium(lots, clock, solver, seed), rule)
+        found, delta = exact_or_approximate(lots, delta, clock, solver, seed)
+        return with_workings(pacing_result(lots, found, rule), delta=delta, is_anchored=delta is None)
     exact, bound, optimality = extreme_pacing(lots, Objective.named(objective), clock, solver, seed)
     return bounded(pacing_result(lots, exact, rule), objective, bound, optimality)
 

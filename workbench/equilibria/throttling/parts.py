@@ -51,7 +51,15 @@ def part_of(book: Book, goods: Indices, shared: Mask, depths: Indices | None = N
     buyers, bidders = np.unique(book.bidders[positions], return_inverse=True)
     budgets = np.where(shared[buyers], np.inf, book.budgets[buyers])
     reserves = book.reserves[goods] if book.has_reserves else book.reserves
-    own = Book(starts, bidders.astype(np.int32), book.amounts[positions], budgets, reserves, book.slots)
+    own = Book(
+        starts,
+        bidders.astype(np.int32),
+        book.amounts[positions],
+        budgets,
+        reserves,
+        book.slots,
+        None if book.supply is None else book.supply[goods],
+    )
     return Part(goods, buyers, positions, own)
 
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from workbench.auctions.boxes import ULP, cost_bounds, rounding_slack
 from workbench.auctions.floats import best_response
-from workbench.auctions.rule import Rule
+from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.clock import Clock
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Indices
+from workbench.programs.objectives import Objective
 
 MAX_PASSES = 5000
 
@@ -66,6 +67,17 @@ def value_range(book: Book, box: Box, measure: Rule, slack: float) -> tuple[floa
     least, most = cost_bounds(book, box.low, box.high, measure, slack)
     lower = math.fsum(np.where(box.high < 1, book.budgets, np.minimum(least, book.budgets)).tolist())
     upper = math.fsum(np.minimum(most, book.budgets).tolist())
+    return lower * (1 - 4 * ULP), upper * (1 + 4 * ULP)
+
+
+def objective_range(book: Book, box: Box, objective: Objective, slack: float) -> tuple[float, float]:
+    """Over the second-price equilibria in a box. Social welfare rises in each θ, so the corners bound it."""
+    if not objective.social:
+        return value_range(book, box, objective.measure, slack)
+    lower, upper = (
+        math.fsum((corner * cost_bounds(book, corner, corner, VALUE_WON, slack)[end]).tolist())
+        for end, corner in enumerate((box.low, box.high))
+    )
     return lower * (1 - 4 * ULP), upper * (1 + 4 * ULP)
 
 

@@ -75,7 +75,7 @@ def looks_numeric(text: str) -> bool:
 
 
 def has_amount(grid: Grid, column: int) -> Mask:
-    return ~np.asarray(pc.is_in(grid.columns[column], pa.array(sorted(BLANKS))))
+    return grid.filled(column, sorted(BLANKS))
 
 
 def read_amounts(
@@ -85,7 +85,13 @@ def read_amounts(
 
     The columns before number `mixed_from` must share a currency.
     """
-    cells = pa.chunked_array([chunk for k in columns for chunk in grid.columns[k].chunks], pa.string())
+    stored = [grid.floats(k) for k in columns]
+    if (
+        decimal is None
+        and len(ready := [floats for floats in stored if floats is not None]) == len(columns) > 0
+    ):
+        return Numbers(np.concatenate(ready)), [None] * len(columns)
+    cells = pa.chunked_array([chunk for k in columns for chunk in grid.text(k).chunks], pa.string())
     filled = np.concatenate([has_amount(grid, k) for k in columns])
 
     def place(position: int) -> str:

@@ -14,11 +14,18 @@ from workbench.market.tables.grid import Grid, cell_text, from_columns
 from workbench.market.tables.header import heads_a_list
 from workbench.market.tables.options import Options
 from workbench.market.tables.parsed import Parsed
+from workbench.market.tables.stored import Stored
 from workbench.market.tables.weighing import read_table
 
 
 def headed(name: str, columns: list[tuple[str, Any]], indexed: int, settings: Any = None) -> Grid:
-    cells = [pa.chunked_array([[heading], *column.chunks], pa.string()) for heading, column in columns]
+    """Each column is Arrow text, or `Stored`."""
+    cells = [
+        replace(column, head=[heading.strip()])
+        if isinstance(column, Stored)
+        else pa.chunked_array([[heading], *column.chunks], pa.string())
+        for heading, column in columns
+    ]
     return from_columns(
         name,
         cells,

@@ -13,10 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from workbench.errors import InputError
-from workbench.numerics.arrays import Indices, Mask
+from workbench.market.tables.stored import Stored
+from workbench.numerics.arrays import Floats, Indices, Mask
 
 MAX_COLUMNS = 200_000
 MAX_CELLS = 300_000_000
+_LONG = 5000  # rows
 # 1.234 might be a thousand and some. A cell that was stored as a number must not be doubted like that.
 _DOUBTFUL = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
@@ -48,8 +50,24 @@ class Grid:
     def cell(self, row: int, column: int) -> str:
         return self.columns[column][int(row)].as_py()
 
-    def filled(self, column: int) -> Mask:
-        return np.asarray(pc.not_equal(self.columns[column], ""))
+    def filled(self, column: int, blanks: Sequence[str] = ("",)) -> Mask:
+        if isinstance(cells := self.columns[column], Stored):
+            return cells.differs_from(list(blanks))
+        return (
+            np.asarray(pc.not_equal(cells, ""))
+            if len(blanks) == 1
+            else ~np.asarray(pc.is_in(cells, pa.array(blanks)))
+        )
+
+    def text(self, column: int) -> Any:
+        """As an Arrow column."""
+        cells = self.columns[column]
+        return cells.text if isinstance(cells, Stored) else cells
+
+    def floats(self, column: int) -> Floats | None:
+        """The cells, if they are stored as plain numbers."""
+        cells = self.columns[column]
+        return cells.floats if isinstance(cells, Stored) else None
 
     def below(self, row: int) -> Grid:
         """The rows from `row` on."""
@@ -67,7 +85,7 @@ class Grid:
         """These columns as rows, over this grid's header and some of its other rows."""
         check_size(self.name, len(columns), len(body) + 1)
         top = [] if header is None else [[self.cell(header, k) for k in columns]]
-        cells = pa.concat_arrays([body.columns[k].combine_chunks() for k in columns])
+        cells = pa.concat_arrays([body.text(k).combine_chunks() for k in columns])
         starts = np.arange(len(columns)) * len(body)
         rows = [
             *(pa.array(row, pa.string()) for row in top),
@@ -98,8 +116,14 @@ class Grid:
 
     def categories(self, column: int) -> tuple[Indices, list[str]]:
         """A code for each cell, and the distinct texts in order of first appearance."""
-        encoded = pc.dictionary_encode(self.columns[column]).combine_chunks()
-        return np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+        cells = self.columns[column]
+        if not isinstance(cells, Stored) or (encoded := cells.encoded) is None:
+            cells = self.text(column)
+            if len(cells) > _LONG and _are_plain_integers(cells):  # these hash ten times as fast
+                cells = pc.cast(cells, pa.int64())
+            encoded = pc.dictionary_encode(cells).combine_chunks()
+        texts = pc.cast(encoded.dictionary, pa.string()).to_numpy(zero_copy_only=False)
+        return np.asarray(encoded.indices), texts.tolist()
 
     def names(self, column: int) -> tuple[Indices, list[str]]:
         """Like `categories`, but names that look alike are one, in its first spelling."""
@@ -116,13 +140,23 @@ class Grid:
         return merged[codes], [texts[k] for k in np.unique(merged, return_index=True)[1]]
 
 
+def _are_plain_integers(cells: Any) -> bool:
+    """Whether each text is how its number is written."""
+    if not cells[0].as_py().isdecimal() or not pc.all(pc.ascii_is_decimal(cells)).as_py():
+        return False
+    zeros = cells.filter(pc.starts_with(cells, "0"))
+    return pc.max(pc.binary_length(cells)).as_py() < 19 and pc.unique(zeros).to_pylist() in ([], ["0"])
+
+
 def from_columns(
     name: str, columns: list[Any], widths: Indices | None, locate: Callable[[int], str], **known: Any
 ) -> Grid:
     if not columns:
         raise InputError(f"{name} is empty")
     trimmed = [
-        pc.utf8_trim_whitespace(c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]))
+        c
+        if isinstance(c, Stored)
+        else pc.utf8_trim_whitespace(c if isinstance(c, pa.ChunkedArray) else pa.chunked_array([c]))
         for c in columns
     ]
     count = len(trimmed[0])

@@ -186,6 +186,8 @@ def _complete(rows: Rows, at: Positions, options: Options, notes: list[str]) -> 
         codes == names.index("") if "" in names else np.zeros(len(body), bool)
         for codes, names in ((rows.buyers, rows.buyer_names), (rows.goods, rows.good_names))
     )
+    if not (no_bid.any() or no_buyer.any() or no_good.any()):
+        return rows
     has_budget = (
         ~np.isnan(rows.values["budget"].floats) if "budget" in rows.values else np.zeros(len(body), bool)
     )

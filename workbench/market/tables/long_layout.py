@@ -54,7 +54,8 @@ def read_long(table: Table, options: Options) -> Parsed:
         notes.append(f"ignored columns: {', '.join(ignored[:10])}{', ...' * (len(ignored) > 10)}")
     buyers, goods = bids.buyer_names, bids.good_names
     for what, names in (("buyers", buyers), ("goods", goods)):
-        if len({name.casefold() for name in names}) < len(names):
+        joined = "".join(names)
+        if joined.casefold() != joined and len({name.casefold() for name in names}) < len(names):
             notes.append(f"some {what} differ only in letter case, and were kept apart")
     if body.settings.get("names") == "json":
         buyers, goods = _unquoted(body, buyers), _unquoted(body, goods)
@@ -102,7 +103,8 @@ def _merge_repeats(
     table: Table, entries: Entries, bids: Numbers, spare: list[Column], rule: str | None, notes: list[str]
 ) -> Entries:
     keys = entries.columns.astype(np.int64) * entries.shape[0] + entries.rows
-    ordered = np.sort(keys)
+    is_by_good = (np.diff(entries.columns[-1000:]) >= 0).all()  # a merge sort is then nearly done
+    ordered = np.sort(keys, kind="stable" if is_by_good else None)
     repeated = ordered[1:][ordered[1:] == ordered[:-1]]
     if not len(repeated):
         return entries

@@ -81,7 +81,7 @@ def _weigh(table: Table, options: Options) -> tuple[str, list[Doubt]]:
 
 def _has_budget_row(columns: list[Column]) -> bool:
     first = next((column for column in columns if column.is_text), columns[0])
-    labels = first.body.columns[first.position]
+    labels = first.body.text(first.position)
     found = any(fits(label, "budget") for label in (*first.cells, *labels[-5:].to_pylist()))
     if not found or first.repeats or fits(first.heading, "buyer"):
         return False

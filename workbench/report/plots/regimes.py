@@ -39,7 +39,8 @@ def plot_regimes(
 ) -> Axes:
     """`revenue` or `liquid_welfare` under both auctions and both methods, as all budgets are multiplied.
 
-    In second price each point is one equilibrium. One that is not found within the time limit leaves a gap.
+    In second price each point is one equilibrium. One that is not found within the time limit leaves a gap,
+    which the legend notes.
 
     Args:
         market: the market.
@@ -70,7 +71,7 @@ def plot_regimes(
     ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}")
     ax.axvline(1, **GUIDE)
     ax.set_ylim(bottom=0)
-    legend(ax, lines, list(map(_name, values)), loc="best")
+    legend(ax, lines, [_label(regime, rows[0]) for regime, rows in values.items()], loc="best")
     return ax
 
 
@@ -84,7 +85,8 @@ def plot_reserves(
     """Revenue above, and liquid welfare below, against one reserve for all goods, in each regime.
 
     A star marks each regime's best revenue among the reserves tried, and the legend gives it. In second price
-    each point is one equilibrium. One that is not found within the time limit leaves a gap.
+    each point is one equilibrium. One that is not found within the time limit leaves a gap, which the legend
+    notes.
 
     Args:
         market: the market. Its own reserves are replaced.
@@ -120,7 +122,7 @@ def plot_reserves(
     for regime, (revenue, welfare) in values.items():
         lines.append(_draw(ax, xs, revenue, regime))
         _draw(below, xs, welfare, regime)
-        labels.append(_name(regime))
+        labels.append(_label(regime, revenue))
         if not np.isnan(revenue).all():
             best = int(np.argmax(revenue >= np.nanmax(revenue) * (1 - 1e-9)))  # the lowest of equals
             star = {"color": lines[-1].get_color(), "markeredgecolor": "black", "markersize": 14, "zorder": 4}
@@ -169,3 +171,8 @@ def _draw(ax: Axes, xs: Floats, ys: Floats, regime: Regime) -> Any:
 
 def _name(regime: Regime) -> str:
     return "{}-price {}".format(*regime)
+
+
+def _label(regime: Regime, ys: Floats) -> str:
+    missing = int(np.isnan(ys).sum())
+    return _name(regime) + f" ({missing} of {len(ys)} points not reached)" * (missing > 0)

@@ -167,11 +167,11 @@ def _component(market: Market, survey: Survey, shapes: Shapes) -> Component:
     equations = [text for shape in shapes for text in shape.equations]
     equations += [f"theta{i + 1} = 1" for i in survey.outside]
     found, bounds = [], []
-    for revenue in (True, False):
+    for quantity in ("revenue", "welfare"):
         (worst, lower), (best, upper) = (
-            survey.extreme(shapes, Objective(up, revenue)) for up in (False, True)
+            survey.extreme(shapes, Objective(up, quantity)) for up in (False, True)
         )
-        least, most = (objective_value(book_of(market), x, Objective(True, revenue)) for x in (worst, best))
+        least, most = (objective_value(book_of(market), x, Objective(True, quantity)) for x in (worst, best))
         found.append((least, most))
         bounds.append((lower, upper))
     proved, box = all(shape.proved for shape in shapes), survey.box(shapes)

@@ -18,7 +18,7 @@ from workbench.equilibria.throttling.extremes.branching import BranchAndBound
 from workbench.equilibria.throttling.extremes.local_best import objective_value
 from workbench.equilibria.throttling.find import find_equilibrium
 from workbench.equilibria.throttling.parts import Part, equation_parts, market_of
-from workbench.equilibria.throttling.squeeze import Box, squeeze, value_range
+from workbench.equilibria.throttling.squeeze import Box, objective_range, squeeze
 from workbench.errors import UndecidedError
 from workbench.market.market import Market, book_of
 from workbench.numerics.arrays import Floats
@@ -72,7 +72,7 @@ class Survey:
     def extreme(self, shapes: Shapes, objective: Objective) -> tuple[Floats, float]:
         """The best point found on a component, and a value that none of its points passes."""
         book, clock, best, box = self._book, self._clock, self.point(shapes), self.box(shapes)
-        bound = value_range(book, box, objective.measure, rounding_slack(book))[objective.maximize]
+        bound = objective_range(book, box, objective, rounding_slack(book))[objective.maximize]
         if any(shape.dimension for shape in shapes) and not clock.expired:
             with clock.keeping_results():
                 best = self._best_on(best, shapes, objective)

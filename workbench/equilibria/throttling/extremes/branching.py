@@ -15,7 +15,7 @@ from workbench.equilibria.throttling.extremes.local_best import improve, objecti
 from workbench.equilibria.throttling.extremes.mean_value import Expansion
 from workbench.equilibria.throttling.extremes.pruning import Cell, Pruner
 from workbench.equilibria.throttling.newton import polish
-from workbench.equilibria.throttling.squeeze import Box, value_range
+from workbench.equilibria.throttling.squeeze import Box, objective_range
 from workbench.market.book import Book
 from workbench.numerics.anderson import TOLERANCE
 from workbench.numerics.arrays import Floats
@@ -121,7 +121,7 @@ class BranchAndBound:
             self.offer(found, clock)
 
     def _plain_bound(self, low: Floats, high: Floats) -> float:
-        lower, upper = value_range(self.book, Box(low, high), self.objective.measure, self._pruner.slack)
+        lower, upper = objective_range(self.book, Box(low, high), self.objective, self._pruner.slack)
         return upper if self.objective.maximize else -lower
 
     def _closes(self, bound: float) -> bool:
@@ -137,7 +137,7 @@ class BranchAndBound:
             self._look_inside(cell, Clock())
         if expansion is None:
             return False
-        lower, upper, weights = expansion.lagrange(self.objective.measure)
+        lower, upper, weights = expansion.lagrange(self.objective)
         if done := self._closes(upper if self.objective.maximize else -lower):
             cell.steps.append(("lagrange", expansion.centre, expansion.buyers, weights))
         return done

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from workbench.auctions.boxes import ULP, cost_bounds, rounding_slack
-from workbench.auctions.floats import costs
-from workbench.auctions.rule import SECOND_PRICE, VALUE_WON, Rule
+from workbench.auctions.rule import SECOND_PRICE, Rule
 from workbench.choices import Optimality
 from workbench.clock import Clock, announce
 from workbench.equilibria.throttling.anchoring import anchored
@@ -19,7 +18,7 @@ from workbench.equilibria.throttling.extremes.branching import AIM, BranchAndBou
 from workbench.equilibria.throttling.extremes.local_best import objective_value
 from workbench.equilibria.throttling.find import find_equilibrium
 from workbench.equilibria.throttling.parts import FEW_UNKNOWNS, Part, groups, linked_goods, market_of, part_of
-from workbench.equilibria.throttling.squeeze import Box, squeeze, value_range
+from workbench.equilibria.throttling.squeeze import Box, objective_range, squeeze
 from workbench.errors import UndecidedError
 from workbench.market.book import Book
 from workbench.market.market import Market, book_of
@@ -75,9 +74,10 @@ def extreme_equilibrium(
     book, clock = book_of(market), clock.for_search()
     theta = find_equilibrium(book, rule, clock, seed)
     box = squeeze(book, rule, clock.share(0.5, at_least=1.0))
-    measure = rule if objective.revenue else VALUE_WON
-    lower, upper = value_range(book, box, measure, rounding_slack(book))
-    value = float(np.minimum(costs(book, theta, measure), book.budgets).sum())
+    # In first price, all three quantities are liquid welfare.
+    measured = objective if rule.second_price else replace(objective, quantity="welfare")
+    lower, upper = objective_range(book, box, measured, rounding_slack(book))
+    value = objective_value(book, theta, measured)
     bound, gap = upper if objective.maximize else lower, relative_gap(min(lower, value), max(upper, value))
     if gap <= AIM or not rule.second_price or clock.expired:
         # Some equilibrium exists, so bounds that meet from both sides need no witness.
@@ -95,7 +95,8 @@ def _is_pinned(box: Box, theta: Floats) -> bool:
 
 
 def _searches(book: Book, box: Box, objective: Objective, theta: Floats) -> list[tuple[Part, BranchAndBound]]:
-    shared = cost_bounds(book, box.low, box.high, objective.measure, rounding_slack(book))[1] <= book.budgets
+    measure = SECOND_PRICE if objective.social else objective.measure  # social welfare has no caps
+    shared = cost_bounds(book, box.low, box.high, measure, rounding_slack(book))[1] <= book.budgets
     labels = linked_goods(book, ~shared[book.bidders])
     wide = (box.low < box.high * (1 - AIM / 100)) & ~shared
     labels[~np.isin(labels, labels[book.goods[wide[book.bidders]]])] = -1  # all that is settled is one part
@@ -241,7 +242,9 @@ class _Contest:
             with suppress(UndecidedError):
                 drafter, clock = Drafter(self._market), self._clock.share(at_least=2.0, at_most=10.0)
                 proof = existence_proof(drafter, self._equilibrium(), SECOND_PRICE, clock, exact_first=False)
-                ends = proof["revenue" if self._objective.revenue else "liquid_welfare"]
+                ends = (drafter.with_social_welfare(proof) if self._objective.social else proof)[
+                    self._objective.key
+                ]
                 return all(
                     relative_gap(float(read_text(end)), abs(self._rigorous_bound())) <= CLOSED for end in ends
                 )
@@ -249,7 +252,7 @@ class _Contest:
 
     def _all_agree(self) -> bool:
         """Whether the bound from the other side meets too. Some equilibrium exists, so that is enough."""
-        opposite = Objective(not self._objective.maximize, self._objective.revenue)
+        opposite = replace(self._objective, maximize=not self._objective.maximize)
         clock = self._clock.share(0.5, at_least=1.0, at_most=20.0)
         searches = [s for _, s in _searches(book_of(self._market), self._box, opposite, self._equilibrium())]
         for search in searches:

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from workbench.auctions import floats
 from workbench.auctions.derivatives import cost_jacobian, is_small
-from workbench.auctions.rule import SECOND_PRICE
+from workbench.auctions.rule import SECOND_PRICE, VALUE_WON
 from workbench.clock import Clock
 from workbench.equilibria.throttling.newton import log_jacobian, polish
 from workbench.market.book import Book
@@ -21,7 +21,8 @@ _NEAR = 1e-6
 
 
 def objective_value(book: Book, theta: Floats, objective: Objective) -> float:
-    return float(np.minimum(floats.costs(book, theta, objective.measure), book.budgets).sum())
+    costs = floats.costs(book, theta, objective.measure)
+    return float((theta * costs if objective.social else np.minimum(costs, book.budgets)).sum())
 
 
 def improve(book: Book, rough: Floats, objective: Objective, clock: Clock) -> Floats | None:
@@ -81,6 +82,9 @@ def _slide(book: Book, start: Floats, objective: Objective, clock: Clock) -> Flo
 
     def gradient(x: Floats) -> Floats:
         theta = parameters(x)
+        if objective.social:
+            slopes = theta @ cost_jacobian(book, theta, VALUE_WON) + floats.costs(book, theta, VALUE_WON)
+            return scale * slopes[binding]
         counted = ~binding & (floats.costs(book, theta, objective.measure) < book.budgets)
         return scale * cost_jacobian(book, theta, objective.measure)[counted][:, binding].sum(axis=0)
 
@@ -101,6 +105,8 @@ def _slide(book: Book, start: Floats, objective: Objective, clock: Clock) -> Flo
     def value(x: Floats) -> float:
         if clock.expired:
             raise TimeoutError
+        if objective.social:
+            return scale * objective_value(book, parameters(x), objective)
         costs = floats.costs(book, parameters(x), objective.measure)
         return scale * float(np.minimum(costs, book.budgets)[~binding].sum())
 

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.boxes import ULP, cost_bounds, slope_bounds
-from workbench.auctions.rule import SECOND_PRICE, Rule
+from workbench.auctions.rule import SECOND_PRICE, VALUE_WON, Rule
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats
+from workbench.programs.objectives import Objective
 
 _MOST_KINKS = 8
 
@@ -75,8 +76,20 @@ class Expansion:
             lower, upper = self._bound((self.centre[rows], 0.0), (unit, 0.0), matrix)
         return (lower, upper, matrix) if len(solved) and np.isfinite(upper - lower).all() else None
 
-    def lagrange(self, measure: Rule) -> tuple[float, float, Floats]:
-        """Bounds on revenue or liquid welfare at the equilibria in the box, and the multipliers used."""
+    def _social(self) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
+        """Each buyer's part of Σ θ·v at the centre, and terms that add up to its slopes in the box."""
+        book, low, high, slack = self._book, self._low, self._high, self._slack
+        value = _ball(
+            *(self.centre * end for end in cost_bounds(book, self.centre, self.centre, VALUE_WON, slack))
+        )
+        lower, upper = slope_bounds(book, low, high, VALUE_WON, slack)
+        least, most = cost_bounds(book, low, high, VALUE_WON, slack)
+        lower = np.vstack([np.minimum(lower * low[:, None], lower * high[:, None]), least])
+        upper = np.vstack([np.maximum(upper * low[:, None], upper * high[:, None]), most])
+        return value, _ball(lower, upper)
+
+    def _capped(self, measure: Rule) -> tuple[tuple[Any, Any], tuple[Any, Any]]:
+        """The same for Σ min(B, c)."""
         book, low, high, slack = self._book, self._low, self._high, self._slack
         least, most = cost_bounds(book, low, high, measure, slack)
         varying = (high == 1) & (least < book.budgets)
@@ -84,9 +97,13 @@ class Expansion:
         value = _ball(*(np.where(varying, np.minimum(end, book.budgets), book.budgets) for end in ends))
         lower, upper = (end[varying] for end in slope_bounds(book, low, high, measure, slack))
         kink = (most > book.budgets)[varying, None]
-        middle, radius = _ball(
+        return value, _ball(
             np.where(kink, np.minimum(lower, 0), lower), np.where(kink, np.maximum(upper, 0), upper)
         )
+
+    def lagrange(self, objective: Objective) -> tuple[float, float, Floats]:
+        """Bounds on the objective's quantity at the equilibria in the box, and the multipliers used."""
+        value, (middle, radius) = self._social() if objective.social else self._capped(objective.measure)
         gradient = middle.sum(axis=0), (radius + self._rounding * np.abs(middle)).sum(axis=0)
         # Least squares on the parts of the radius that the multipliers can change.
         system = np.vstack(

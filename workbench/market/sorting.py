@@ -1,0 +1,54 @@
+"""The compiled sort of a market's bids."""
+
+from __future__ import annotations
+
+import numpy as np
+from numba import uint32, uint64
+
+from workbench.numerics.arrays import Floats, Indices
+from workbench.numerics.kernels import kernel
+
+_SHORT = 64  # bids on a good
+
+
+@kernel
+def sort_by_good(goods: Indices, ranks: Indices, bids: Floats, starts: Indices, order: Indices) -> int:
+    """Fills in `starts`, which is all zeros, and `order`. Returns a bid that is given twice, or -1."""
+    for good in goods:
+        starts[uint32(good)] += 1
+    depth = total = 0
+    for good in range(len(starts)):
+        depth, total = max(depth, starts[good]), total + starts[good]
+        starts[good] = total
+    for bid in range(len(goods) - 1, -1, -1):
+        starts[uint32(goods[bid])] -= 1
+        order[uint64(starts[uint32(goods[bid])])] = bid
+    own, keys, amounts = np.empty(depth, np.int64), np.empty(depth, np.int32), np.empty(depth)
+    for good in range(len(starts) - 1):
+        first, count = uint64(starts[good]), uint64(starts[good + 1] - starts[good])
+        is_rising = True
+        for k in range(count):
+            own[k] = order[first + k]
+            keys[k], amounts[k] = ranks[uint64(own[k])], bids[uint64(own[k])]
+            is_rising &= k == 0 or keys[k] > keys[k - uint64(1)]
+        if count > _SHORT:
+            places = np.argsort(keys[:count], kind="mergesort")
+            for k in range(1, len(places)):
+                if keys[places[k]] == keys[places[k - 1]]:
+                    return own[places[k]]
+            falling = np.argsort(-amounts[places], kind="mergesort")
+            for k in range(count):
+                order[first + k] = own[places[falling[k]]]
+            continue
+        for k in range(count):  # counting those ahead has no branch to mispredict
+            ahead = twins = 0
+            for other in range(count):
+                ahead += (amounts[other] > amounts[k]) | (
+                    (amounts[other] == amounts[k]) & (keys[other] < keys[k])
+                )
+            for other in range(uint64(0) if is_rising else count):
+                twins += keys[other] == keys[k]
+            if twins > 1:
+                return own[k]
+            order[first + uint64(ahead)] = own[k]
+    return -1
