@@ -12,6 +12,7 @@ SUITES = (
     "certificates",
     "second_price",
     "pacing",
+    "mixed",
     "singular",
     "search",
     "bounds",

@@ -20,6 +20,7 @@ import workbench as wb
 from workbench.files.document import to_json_text
 from workbench.worst_case.search.ceiling import Ceiling, ceiling
 from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.mixes import MIX_GOALS
 from workbench.worst_case.search.space import Space
 from workbench.worst_case.search.starts import papers_market
 
@@ -47,6 +48,7 @@ CLASSES = {
         for k, gap in ((2, 1e-5), (3, 2e-4))
     },
 }
+MIX_SIDES, MIX_SECONDS = (3, 4, 5), 20
 MARGIN = 1e-12  # two certificates for one ratio can differ by their rounding
 
 
@@ -127,6 +129,65 @@ def rewrite(corner, table):
     page.write_text(text, "utf-8")
 
 
+def mix_folder(goal, side):
+    return ROOT / f"models/atlas/{goal}/{side}x{side}"
+
+
+def side_by_side(goal, side):
+    """A market in which pacing earns more, beside one in which throttling earns almost twice as much.
+
+    The two share their buyer with no budget, and are scaled so that both pure markets earn the same.
+    """
+    paced = wb.read_market(ROOT / f"models/atlas/pacing-over-throttling/{side - 1}x{side - 1}/market.json")
+    gain = Fraction(wb.solve(paced, method="pacing").revenue - wb.solve(paced).revenue).limit_denominator(
+        1000
+    )
+    scale = max(1, 1 / gain)
+    rows = [[bid * scale for bid in row] + [0] for row in paced.bids]
+    budgets = [budget * scale for budget in paced.budgets]
+    rows[budgets.index(math.inf)][-1] = gain * scale
+    other = [0] * paced.n_goods + [10_000]
+    if goal == "mix-over-pure":
+        return wb.Market(
+            [*rows, other], [*budgets, gain * scale], methods=["pacing"] * (side - 1) + ["throttling"]
+        )
+    return wb.Market([other, *rows], [gain * scale, *budgets], methods={"1": "pacing"})
+
+
+def search_mixes():
+    for side, goal in itertools.product(MIX_SIDES, MIX_GOALS):
+        command = f"workbench certify market.json --claim {goal} -o certificate.json"
+        keep_if_better(
+            wb.certify_claim(side_by_side(goal, side), goal), goal, mix_folder(goal, side), command
+        )
+        index_mixes()
+        with tempfile.TemporaryDirectory() as scratch:
+            found = wb.search_worst_case(
+                goal, side, side, out=scratch, time_limit=MIX_SECONDS, workers=1
+            ).certificate
+        flags = f"--buyers {side} --goods {side} --time-limit {MIX_SECONDS} --workers 1"
+        command = f"workbench search {goal} {flags} --out run"
+        keep_if_better(found, goal, mix_folder(goal, side), command)
+        index_mixes()  # so that the next size starts from this one
+
+
+def index_mixes():
+    records = {goal: [] for goal in MIX_GOALS}
+    for side, goal in itertools.product(MIX_SIDES, MIX_GOALS):
+        if (folder := mix_folder(goal, side)).exists():
+            ratio = rounded_down(lower_bound(wb.read_certificate(folder / "certificate.json"), goal))
+            records[goal].append(
+                {"side": side, "ratio": ratio, "market": json.loads((folder / "market.json").read_text())}
+            )
+    (ROOT / "workbench/worst_case/search/mixes.json").write_text(to_json_text(records))
+    table = ["| mix | " + " | ".join(f"`{goal}`" for goal in MIX_GOALS) + " |", "|---|---|---|"]
+    table += [
+        f"| {a['side']}×{a['side']} | {a['ratio']:.6f} | {b['ratio']:.6f} |"
+        for a, b in zip(*records.values(), strict=False)
+    ]
+    rewrite("mix", table)
+
+
 def class_folder(part, curve, x):
     return ROOT / "models/atlas" / part / f"{curve.replace(' ', '-').replace(',', '-')}-{x}"
 
@@ -172,8 +233,11 @@ if __name__ == "__main__":
     folders = {(goal, side): ROOT / f"models/atlas/{goal}/{side}x{side}" for goal in GOALS for side in SIDES}
     for (goal, side), folder in folders.items() if not sys.argv[1:] else ():
         search(goal, side, folder)
+    if not sys.argv[1:]:
+        search_mixes()
     if "--index" not in sys.argv:
         bound_classes()
     share(folders)
     index(folders)
+    index_mixes()
     index_classes()

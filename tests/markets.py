@@ -222,3 +222,67 @@ def sampled_equilibria(market, starts=12):
         for x in np.random.default_rng(0).random((starts, n))
     )
     return [np.minimum(fit.x, 1) for fit in fits if np.abs(fit.fun).max() < 1e-13 and fit.x.min() > 0]
+
+
+def mixed_market(seed, most=5):
+    """Whole bids and both kinds of buyer; every second one has reserves."""
+    market = real_market(seed, most, slots=[1]) if seed % 2 else small_market(seed, most)
+    paces = np.random.default_rng([seed, 2]).permutation(market.n_buyers) < 1 + seed // 2 % (
+        market.n_buyers - 1
+    )
+    return market.with_methods(["pacing" if x else "throttling" for x in paces])
+
+
+def mixed_brute_force(market, parameters, ties, auction, slack=0):
+    """Spend, value won, and the pacers who go unserved: summed over who takes part and how ties fall.
+
+    It asserts that each draw is allowed, with bids that may be out of order by the share `slack`.
+    """
+    n, near, paces = market.n_buyers, 1 - slack, [method == "pacing" for method in market.methods]
+    spend, value, unserved = [0] * n, [0] * n, set()
+    for j, (column, volume, reserve) in enumerate(
+        zip(zip(*market.bids, strict=True), market.volumes, market.reserves, strict=True)
+    ):
+        bids = {
+            i: bid * (parameters[i] if paces[i] else 1)
+            for i, bid in enumerate(column)
+            if bid >= reserve and bid
+        }
+        pacers = sorted((i for i in bids if paces[i]), key=lambda i: -bids[i])
+        throttlers = sorted((i for i in bids if not paces[i]), key=lambda i: -bids[i])
+        top = max([reserve, *(bids[i] for i in pacers)])
+        plain = (None, len(throttlers), 1)
+        if pacers and bids[pacers[0]] >= reserve:
+            plain = pacers[0], sum(bids[i] >= top for i in throttlers), 1
+        draws = [tie[1:] for tie in ties if tie[0] == j] or [plain]
+        assert abs(sum(chance for *_, chance in draws) - 1) <= slack
+        for leader, ahead, chance in draws:
+            assert chance >= 0 and (reserve if leader is None else bids[leader]) >= near * top
+            if leader is None:
+                unserved |= {i for i in pacers if bids[i] >= reserve and chance}
+            else:
+                assert all(bids[i] >= near * top for i in throttlers[:ahead])
+                assert all(bids[leader] >= near * bids[i] for i in throttlers[ahead:])
+            for present in itertools.product([False, True], repeat=len(throttlers)):
+                flips = list(zip(throttlers, present, strict=True))
+                weight = (
+                    chance
+                    * volume
+                    * market.slots[0]
+                    * math.prod(parameters[i] if x else 1 - parameters[i] for i, x in flips)
+                )
+                if (winner := next((i for i, x in flips[:ahead] if x), leader)) is not None:
+                    others = {*(i for i, x in flips if x), *(pacers if leader is not None else ())} - {winner}
+                    spend[winner] += weight * (
+                        bids[winner] if auction == "first" else max([reserve, *map(bids.get, others)])
+                    )
+                    value[winner] += weight * column[winner]
+    return spend, value, unserved
+
+
+def assert_mixed(market, parameters, ties, auction, slack=0):
+    spend, value, unserved = mixed_brute_force(market, parameters, ties, auction, slack)
+    for i, (x, budget) in enumerate(zip(parameters, market.budgets, strict=True)):
+        assert 0 <= x <= 1 and spend[i] <= budget * (1 + (slack if isinstance(x, float) else 0))
+        assert spend[i] >= (1 - slack) * budget or (x >= 1 - slack and i not in unserved)
+    return sum(spend), sum(map(min, value, market.budgets))

@@ -5,7 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 import sympy
-from markets import assert_paced, brute_force, pacing_revenue_range, plain_welfare, sampled_equilibria
+from markets import (
+    assert_mixed,
+    assert_paced,
+    brute_force,
+    pacing_revenue_range,
+    plain_welfare,
+    sampled_equilibria,
+)
 
 import workbench as wb
 
@@ -59,6 +66,8 @@ def assert_proof(market, proof, second_price):
         assert_pacing_proof(market, proof)
     elif kind == "approximate-pacing":
         assert_nearly_paced(market, proof)
+    elif kind == "mixed":
+        assert_mixed_proof(market, proof)
     elif kind == "extreme":
         key, sign = (
             key_in(proof["objective"]),
@@ -108,6 +117,29 @@ def assert_pacing_proof(market, proof):
     assert within(sum(map(min, (shares * bids).sum(axis=1), market.budgets)), proof["liquid_welfare"])
 
 
+def assert_mixed_proof(market, proof):
+    """An enclosure is tried at the middle of its box."""
+    middle = [(exact(low) + exact(high)) / 2 for low, high in proof.get("unknowns", {"box": []})["box"]]
+
+    def value(entry):
+        return float(middle[entry[0]] * exact(entry[1])) if isinstance(entry, list) else exact(entry)
+
+    def rest(good):
+        return 1 - sum(value(x[3]) for x in proof["draws"] if x[0] == good and x[3] != "rest")
+
+    ties = [
+        (j, leader, ahead, rest(j) if x == "rest" else value(x)) for j, leader, ahead, x in proof["draws"]
+    ]
+    parameters, slack = (
+        list(map(value, proof["parameters"])),
+        1e-12 if middle else exact(proof.get("delta", 0)),
+    )
+    revenue, welfare = assert_mixed(
+        market, list(map(float, parameters)) if middle else parameters, ties, proof["auction"], slack
+    )
+    assert within(revenue, proof["revenue"]) and within(welfare, proof["liquid_welfare"])
+
+
 def assert_nearly_paced(market, proof):
     alpha, near, table = list(map(exact, proof["parameters"])), 1 - exact(proof["delta"]), proof["allocation"]
     bids, spend, sold = market.bids, [0] * market.n_buyers, [0] * market.n_goods
@@ -128,6 +160,12 @@ def quantity(market, name, second_price):
     """Bounds that hold the true value."""
     if name == "optimal_welfare":
         return (plain_welfare(market),) * 2
+    if "mix" in name:
+        pure = [wb.solve(market, method=method).revenue for method in ("pacing", "throttling")]
+        mix = wb.solve(
+            market, "first", "mixed", "max-revenue" if name == "mix_over_pure" else "min-revenue"
+        ).bound
+        return (mix / max(pure) if name == "mix_over_pure" else min(pure) / mix,) * 2
     if name in ("first_price_poa", "pacing_over_throttling", "throttling_over_pacing"):
         alpha = wb.solve(market, method="pacing").parameters
         top = plain_welfare(market) if name == "first_price_poa" else pacing_revenue_range(market, alpha)[1]

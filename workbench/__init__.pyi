@@ -1,3 +1,4 @@
+from .auctions.mixed import Draw as Draw
 from .certificates.certificate import Certificate as Certificate
 from .certificates.certificate import Verdict as Verdict
 from .certificates.certificate import read_certificate as read_certificate
@@ -38,6 +39,7 @@ from .instances.threshold import reduce_threshold as reduce_threshold
 from .market.market import Market as Market
 from .programs.convex import pacing_program as pacing_program
 from .programs.convex import welfare_program as welfare_program
+from .programs.mixed import mixed_model as mixed_model
 from .programs.second_price_pacing import second_price_pacing_model as second_price_pacing_model
 from .programs.throttling import throttling_model as throttling_model
 from .report.analysis import Analysis as Analysis
@@ -47,6 +49,7 @@ from .report.latex import to_latex as to_latex
 from .report.plots.equilibria import plot_allocation as plot_allocation
 from .report.plots.equilibria import plot_dynamics as plot_dynamics
 from .report.plots.equilibria import plot_spend as plot_spend
+from .report.plots.migration import plot_migration as plot_migration
 from .report.plots.regimes import plot_regimes as plot_regimes
 from .report.plots.regimes import plot_reserves as plot_reserves
 from .report.plots.responses import plot_budget_curves as plot_budget_curves

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Literal, get_args
 
 Auction = Literal["first", "second"]
-Method = Literal["throttling", "pacing"]
+Method = Literal["throttling", "pacing", "mixed"]
 ObjectiveName = Literal[
     "any",
     "max-revenue",
@@ -25,9 +25,12 @@ Ratio = Literal[
     "pacing-over-throttling",
     "throttling-over-pacing",
     "revenue-spread",
+    "mix-over-pure",
+    "pure-over-mix",
 ]
 ClaimName = Literal[Ratio, "welfare", "box"]
 Number = int | float | str | Fraction | Decimal  # read exactly: 0.1 and "1/10" are the same
 AUCTIONS: tuple[Auction, ...] = get_args(Auction)
 METHODS, OBJECTIVES, ALGORITHMS, CLAIMS = map(get_args, (Method, ObjectiveName, Algorithm, ClaimName))
+PURE_METHODS = METHODS[:2]
 ANARCHIES = get_args(Anarchy)

@@ -26,6 +26,9 @@ SWAPS = {
     "first": "second",
     "second": "first",
     "inf": 1,
+    "pacing": "throttling",
+    "throttling": "pacing",
+    "rest": "1/2",
     "below": "above",
     "above": "below",
     "min-revenue": "max-revenue",
@@ -61,6 +64,8 @@ def mutants(document):
             options = [{k: v for k, v in value.items() if k != key} for key in value]
         elif isinstance(value, list) or value in SWAPS:
             options = [SWAPS[value]] if value else []
+        elif value is None:
+            options = [0, 1]
         elif isinstance(value, int):
             options = [value + 1, value - 1, -value, 0]
         else:

@@ -77,6 +77,13 @@ class Certificate(Displayed):
     def _proof(self) -> dict[str, Any]:
         return self._document["proofs"][0]
 
+    @property
+    def _has_exact_parameters(self) -> bool:
+        return self._proof["type"] in ("exact", "pacing", "mixed") and not self._proof.keys() & {
+            "delta",
+            "unknowns",
+        }
+
     @cached_property
     def market(self) -> Market:
         from workbench.files.document import from_document
@@ -93,7 +100,7 @@ class Certificate(Displayed):
             return "class"
         if proof["type"] == "welfare":
             return "exact" if len(set(read_range(proof["value"]))) == 1 else "enclosure"
-        if proof["type"] in ("exact", "pacing"):
+        if self._has_exact_parameters:
             return "exact"
         return "approximate" if "delta" in proof else "enclosure"
 
@@ -107,7 +114,7 @@ class Certificate(Displayed):
     @property
     def minimal_polynomials(self) -> tuple[tuple[int, ...], ...] | None:
         """Integer coefficients, highest power first. None unless the certificate is exact."""
-        if self._proof["type"] not in ("exact", "pacing"):
+        if not self._has_exact_parameters:
             return None
         return tuple(
             tuple(map(int, syntax.numbers(x["minimal_polynomial"], "a polynomial")))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.lots import Lots
+from workbench.auctions.mixed import Profile, pacers_of
 from workbench.auctions.pacing import Pacing
 from workbench.auctions.rule import Rule
 from workbench.certificates.allocations import pacing_proof
@@ -18,6 +19,7 @@ from workbench.certificates.claims import Dossier
 from workbench.certificates.proving import Prover, Strength
 from workbench.choices import AUCTIONS, CLAIMS, METHODS, Auction, ClaimName, Method, Number
 from workbench.clock import Clock
+from workbench.equilibria.drafting import Proof
 from workbench.equilibria.pacing.allocation import allocate
 from workbench.equilibria.results import Equilibrium, OptimalWelfare
 from workbench.equilibria.throttling.anchoring import anchored
@@ -91,7 +93,8 @@ def certify_claim(
     """Proves the tightest bounds that it can on a quantity of the whole market. See `Certificate.bounds`.
 
     The claims are `welfare`, `first-price-poa`, `second-price-poa`, `pacing-over-throttling`,
-    `throttling-over-pacing`, `revenue-spread`, and `box`, which holds every second-price equilibrium.
+    `throttling-over-pacing`, `revenue-spread`, `mix-over-pure`, `pure-over-mix`, and `box`, which holds every
+    second-price equilibrium.
 
     Args:
         market: the market.
@@ -136,7 +139,7 @@ def certify_candidate(
         market: the market.
         parameters: one for each buyer: fractions, decimals, or algebraic sympy numbers.
         auction: `first` or `second` price.
-        method: `throttling` or `pacing`.
+        method: `throttling`, `pacing` or `mixed`. How pacers' ties fall is worked out for you.
         exact, digits, delta: the kind of proof, as in `certify`.
         time_limit: seconds; 60 unless given.
 
@@ -165,6 +168,11 @@ def certify_candidate(
     if all(isinstance(x, Fraction) or getattr(x, "is_Rational", False) for x in theta):
         theta = [Fraction(int(x.numerator), int(x.denominator)) for x in theta]
     rational, prover = isinstance(theta[0], Fraction), Prover(market)
+    if method == "mixed":
+        paces = pacers_of(market)
+        if paces.any() and not paces.all():
+            return prover.certificate([_mixed_candidate(prover, theta, rule, strength, clock)], digits=digits)
+        method = "pacing" if paces.all() else "throttling"
     if method == "pacing":
         if not rational:
             raise InputError("pacing multipliers must be rational")
@@ -188,7 +196,7 @@ def certify_candidate(
     sure = anchored(market, found, rule, clock) if error <= TOLERANCE else None
     distance = np.inf if sure is None else np.abs(sure - rounded).max()
     if sure is None or distance > (1e-3 if digits else 1e-9) or strength.delta or exact:
-        if violations := evaluate(market, theta, auction).violations(strength.delta or 0):
+        if violations := evaluate(market.with_methods(None), theta, auction).violations(strength.delta or 0):
             hint = "; a true equilibrium is close by, which --digits N encloses" if distance < 1e-3 else ""
             more = f" ({len(violations):,} buyers fail in all)" if len(violations) > 1 else ""
             raise RefutedError(f"{violations[0].condition}: {violations[0].message}{more}{hint}", violations)
@@ -196,3 +204,31 @@ def certify_candidate(
             raise UndecidedError(f"the parameters meet the conditions, but {prover.objection}")
         sure = rounded
     return prover.certificate([prover.throttling(sure, rule, strength, clock)], digits=digits)
+
+
+def _mixed_candidate(prover: Prover, theta: list[Any], rule: Rule, strength: Strength, clock: Clock) -> Proof:
+    from workbench.certificates.mixed import rational_draft
+    from workbench.equilibria.mixed.chances import fitting_draws
+    from workbench.equilibria.mixed.rounds import polished
+
+    market, delta = prover.market, strength.delta or Fraction(0)
+    book, paces = book_of(market), pacers_of(market)
+    given = [x if isinstance(x, Fraction) else Fraction(repr(float(x))) for x in theta]
+    draws, is_sure = fitting_draws(market, paces, given, rule, clock, delta)
+    if proof := prover.attempt(
+        rational_draft(given, draws, rule) | ({"delta": exact_text(delta)} if delta else {})
+    ):
+        return proof
+    objection = prover.objection
+    if not (strength.exact or delta):  # an equilibrium beside them will do
+        reach = 1e-3 if strength.digits else 1e-9
+        rough = Profile.of(given, fitting_draws(market, paces, given, rule, clock, Fraction(10 * reach))[0])
+        profile, error = polished(book, paces, rough, rule, 10 * reach)
+        if error <= 1e-12 and np.abs(profile.parameters - rough.parameters).max() <= reach:
+            return prover.mixed(profile, rule, strength, clock)
+    if not is_sure:
+        raise UndecidedError(f"no way to break the ties was found, though one nearly fits: {objection}")
+    violations = evaluate(market, given, rule.auction).violations(delta)
+    raise RefutedError(
+        f"{violations[0].condition}: {violations[0].message}" if violations else objection, violations
+    )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from workbench.auctions.mixed import pacers_of
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.proving import Prover, Strength
 from workbench.choices import Auction, ClaimName, Method, ObjectiveName, Ratio
@@ -16,14 +17,16 @@ from workbench.equilibria.drafting import Proof
 from workbench.equilibria.results import Equilibrium, OptimalWelfare, workings_of
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
-from workbench.errors import UndecidedError
+from workbench.errors import InputError, UndecidedError
 from workbench.market.market import Market
 
 Key = tuple[Auction, Method, ObjectiveName] | None  # None stands for the optimal welfare
 _THROTTLING: Key = "first", "throttling", "any"
 _PACING: Key = "first", "pacing", "any"
 _WELFARE = None
-_NEEDS: dict[Ratio, tuple[Key, Key]] = {
+_NEEDS: dict[Ratio, tuple[Key, ...]] = {
+    "mix-over-pure": (("first", "mixed", "max-revenue"), _THROTTLING, _PACING),
+    "pure-over-mix": (("first", "mixed", "min-revenue"), _THROTTLING, _PACING),
     "first-price-poa": (_THROTTLING, _WELFARE),
     "second-price-poa": (("second", "throttling", "min-welfare"), _WELFARE),
     "pacing-over-throttling": (_THROTTLING, _PACING),
@@ -57,10 +60,12 @@ class Dossier:
         if name == "welfare":
             return self.about(self._result(_WELFARE, 1))
         keys = _NEEDS[name]
+        if "mix" in name and len(set(pacers_of(self._prover.market))) < 2:
+            raise InputError(f"{name} needs a market with buyers of both methods")
         for done, key in enumerate(keys):
             self._result(key, 0.6 / (len(keys) - done))
         proofs = list({id(proof): proof for key in keys for proof in self._proofs(key)}.values())
-        if any(proof["type"] == "approximate" for proof in proofs):
+        if any("delta" in proof for proof in proofs):
             raise UndecidedError(
                 "only an approximate equilibrium could be certified, and that bounds nothing"
             )
@@ -97,6 +102,7 @@ class Dossier:
             if (
                 key
                 and key[:2] == (result.auction, result.method)
+                and result.method == "throttling"  # elsewhere the parameters do not fix the allocation
                 and np.array_equal(other.parameters, result.parameters)
             ):
                 return proofs[0]

@@ -10,6 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from workbench.auctions.lots import Lots
+from workbench.auctions.mixed import Profile
 from workbench.auctions.pacing import Pacing
 from workbench.auctions.rule import SECOND_PRICE, Rule
 from workbench.certificates.allocations import near_pacing_proof, pacing_proof, welfare_proof
@@ -68,6 +69,8 @@ class Prover(Drafter):
         rule, theta = Rule(result.auction), np.array(result.parameters)
         if result.method == "pacing":
             return self._pacing(result, strength, clock)
+        if profile := workings_of(result).profile:
+            return self.mixed(profile, rule, strength, clock)
         if result.dynamics and strength == Strength():
             strength = Strength(delta=Fraction(from_float(result.dynamics.delta)))
         elif result.dynamics and (strength.delta or 0) < from_float(result.dynamics.delta):
@@ -76,6 +79,23 @@ class Prover(Drafter):
             theta = theta if error <= TOLERANCE else find_equilibrium(book_of(self.market), rule, clock)
             theta = theta if (sure := anchored(self.market, theta, rule, clock)) is None else sure
         return self.throttling(theta, rule, strength, clock)
+
+    def mixed(self, profile: Profile, rule: Rule, strength: Strength, clock: Clock) -> Proof:
+        from workbench.certificates.mixed import LEAST_DELTA, near_mixed_proof, true_mixed_proof
+
+        if strength.delta is None or strength.delta < LEAST_DELTA:  # an equilibrium meets every δ
+            try:
+                return true_mixed_proof(
+                    self, profile, rule, clock.share(0.7), strength.exact, strength.digits
+                )
+            except UndecidedError:
+                if strength.exact or strength.digits:
+                    raise
+        with suppress(UndecidedError):  # smaller budgets could move a singular point far
+            if strength.delta and self.market.n_bids <= 300:
+                exact = true_mixed_proof(self, profile, rule, clock.share(0.3), True, None)
+                return self.insist(exact | {"delta": exact_text(strength.delta)})
+        return near_mixed_proof(self, profile, rule, strength.delta or LEAST_DELTA, clock.with_grace(3.0))
 
     def _pacing(self, result: Equilibrium, strength: Strength, clock: Clock) -> Proof:
         """Exact wherever that can be had. Second price falls back on δ."""

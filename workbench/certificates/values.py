@@ -39,7 +39,7 @@ def decimal_parameters(proof: Proof, digits: int) -> list[str]:
     if "delta" in proof:  # these are the certified numbers themselves
         digits = max(digits, *(len(str(text)) for text in proof["parameters"]))
     texts = [_centre(low, high, digits) for low, high in intervals_of(proof)]
-    for buyer, entry in enumerate(proof.get("parameters", [])):
+    for buyer, entry in enumerate([] if "unknowns" in proof else proof.get("parameters", [])):
         if isinstance(entry, dict):
             root = refined_root(polynomial_of(entry["minimal_polynomial"]), midpoint(entry["interval"]), 60)
             texts[buyer] = decimal_text(root, 60)
@@ -51,7 +51,7 @@ def decimal_parameters(proof: Proof, digits: int) -> list[str]:
 def sympy_parameters(proof: Proof, digits: int) -> tuple[Any, ...]:
     import sympy
 
-    if "box" in proof:
+    if "box" in proof or "unknowns" in proof:
         return tuple(sympy.Float(text, max(len(text), 15)) for text in decimal_parameters(proof, digits))
     return tuple(
         sympy_root(polynomial_of(x["minimal_polynomial"]), midpoint(x["interval"]))

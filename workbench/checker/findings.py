@@ -24,6 +24,8 @@ QUANTITIES = {
     "pacing_over_throttling": "first-price pacing revenue over throttling revenue",
     "throttling_over_pacing": "first-price throttling revenue over pacing revenue",
     "revenue_spread": "the highest over the lowest revenue of a second-price throttling equilibrium",
+    "mix_over_pure": "the highest first-price revenue of the mix over that of the better pure market",
+    "pure_over_mix": "the first-price revenue of the worse pure market over the lowest of the mix",
 }
 # With reserves, first-price pacing equilibria can differ in revenue.
 WITH_RESERVES = {
@@ -37,6 +39,8 @@ RATIOS = {
     "pacing_over_throttling": ("first_price_pacing_revenue", "first_price_throttling_revenue"),
     "throttling_over_pacing": ("first_price_throttling_revenue", "first_price_pacing_revenue"),
     "revenue_spread": ("second_price_max_revenue", "second_price_min_revenue"),
+    "mix_over_pure": ("first_price_mixed_max_revenue", "better_pure_revenue"),
+    "pure_over_mix": ("worse_pure_revenue", "first_price_mixed_min_revenue"),
 }
 
 
@@ -80,7 +84,15 @@ class Findings:
         """None for a ratio whose denominator might be zero."""
         if quantity not in RATIOS or quantity in self.known:
             return self.known.get(quantity, (ZERO, None))
-        (a, b), (c, d) = (self.known.get(part, (ZERO, None)) for part in RATIOS[quantity])
+        lows, highs = zip(
+            *(self.known.get(f"first_price_{x}_revenue", (ZERO, None)) for x in ("pacing", "throttling")),
+            strict=True,
+        )
+        known = self.known | {
+            "worse_pure_revenue": (min(lows), None),
+            "better_pure_revenue": (ZERO, None if None in highs else max(highs)),
+        }
+        (a, b), (c, d) = (known.get(part, (ZERO, None)) for part in RATIOS[quantity])
         # A numerator above zero over a denominator of zero is infinite, so the lower bound holds then too.
         if not d or not (a or c):
             return None

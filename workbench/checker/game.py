@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from workbench.checker.syntax import array, expect, index, number, numbers, record
+from workbench.checker.syntax import array, choice, expect, index, number, numbers, record
 
 MAX_GOODS, MAX_SLOTS = 20_000_000, 1000
 SECOND_PRICE, VALUE_WON = True, False  # for `second`: what a buyer wins is her cost in first price
@@ -26,6 +26,8 @@ class Game:
     slots: list[Any] = field(default_factory=lambda: [1])  # click rates
     reserves: dict[int, Fraction] = field(default_factory=dict)  # of the goods that have one
     too_low: dict[int, Bids] = field(default_factory=dict)  # these count in the optimal welfare alone
+    has_methods: bool = False
+    pacers: set[int] = field(default_factory=set)  # in a mixed proof; no other looks at the methods
 
     def name(self, i: int) -> str:
         return self.names[i][:60] if self.names else str(i + 1)
@@ -49,7 +51,7 @@ class Game:
 
 def read_game(value: Any, version: int) -> Game:
     """`version` is the certificate's."""
-    newer = " reserves slots" * (version > 1)
+    newer = " reserves slots methods" * (version > 1)
     market = record(value, "the market", "bids budgets", "version buyers goods volumes priority" + newer)
     index(market.get("version", 1), "the market's version", version + 1, 1)
     budgets = _read_budgets(array(market["budgets"], "budgets"))
@@ -61,6 +63,12 @@ def read_game(value: Any, version: int) -> Game:
     reserves = numbers(market["reserves"], "reserves", m) if "reserves" in market else []
     expect(all(reserve.numerator >= 0 for reserve in reserves), "reserves must not be negative")
     game = Game({}, m, budgets, names, read_slots(market["slots"]) if "slots" in market else [1])
+    if "methods" in market:
+        methods = (
+            choice(x, "a method", ("throttling", "pacing"))
+            for x in array(market["methods"], "methods", len(budgets))
+        )
+        game.has_methods, game.pacers = True, {i for i, method in enumerate(methods) if method == "pacing"}
     ranks = _read_priority(market.get("priority"), len(budgets), m)
     for j, good in sorted(bids.items()):
         if volumes and not volumes[j]:

@@ -9,6 +9,7 @@ from workbench.checker.branching import prove_extreme
 from workbench.checker.classes import CLASS_ITEMS, COVERS, MarketClass, prove_weights, read_class
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
+from workbench.checker.mixed import prove_mixed
 from workbench.checker.syntax import (
     MAX_BYTES,
     MalformedError,
@@ -31,6 +32,7 @@ PROVERS = {
     "extreme": prove_extreme,
     "pacing": prove_pacing,
     "approximate-pacing": prove_near_pacing,
+    "mixed": prove_mixed,
     "welfare": prove_welfare,
 }
 

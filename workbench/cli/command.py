@@ -55,7 +55,7 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
                 check_output(
                     arguments.get("output"),
                     arguments["market"],
-                    *map(read.keywords.get, ("budgets", "volumes", "reserves")),
+                    *map(read.keywords.get, ("budgets", "volumes", "reserves", "methods")),
                 )
                 arguments["market"] = read(arguments["market"])
             with _progress(), collecting_warnings() as warnings:

@@ -22,7 +22,12 @@ Solver = Annotated[str | None, option("Another installed cvxpy or Pyomo solver."
 Seed = Annotated[int, option("The same seed gives the same answer.", metavar="N")]
 Auction = Annotated[choices.Auction, option("The auction's price rule.", metavar="first|second", parser=str)]
 Method = Annotated[
-    choices.Method, option("How budgets are managed.", metavar="throttling|pacing", parser=str)
+    choices.Method,
+    option(
+        "How budgets are managed; mixed follows the market's methods.",
+        metavar="throttling|pacing|mixed",
+        parser=str,
+    ),
 ]
 Goal = Annotated[
     choices.ObjectiveName,
@@ -52,6 +57,10 @@ READING = {
     "reserves": Annotated[str | None, option("A file with each good's reserve price.", metavar="FILE")],
     "reserve": Reserve,
     "slots": Slots,
+    "pacers": Annotated[str | None, option("The buyers who pace. The others throttle.", metavar="A,B")],
+    "methods": Annotated[
+        str | None, option("A file with throttling or pacing for each buyer.", metavar="FILE")
+    ],
     "columns": Annotated[
         str | None,
         option(

@@ -13,7 +13,7 @@ from workbench.errors import InputError
 
 _CLAIMS = (
     "welfare, box, first-price-poa, second-price-poa, pacing-over-throttling, "
-    "throttling-over-pacing or revenue-spread."
+    "throttling-over-pacing, revenue-spread, mix-over-pure or pure-over-mix."
 )
 
 

@@ -6,12 +6,23 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
-from workbench.choices import Measure
+from workbench.choices import METHODS, Measure
 from workbench.cli.command import Output, check_folder, check_output, command
 from workbench.cli.options import Auction, Goal, Method, Seed, TimeLimit, option
 from workbench.errors import InputError
 
-_PLOTS = ("dynamics", "curves", "spend", "regimes", "reserves", "allocation", "search", "weights", "atlas")
+_PLOTS = (
+    "dynamics",
+    "curves",
+    "spend",
+    "regimes",
+    "reserves",
+    "migration",
+    "allocation",
+    "search",
+    "weights",
+    "atlas",
+)
 _EXPORTS = ("market", "equilibrium", "welfare", "analysis", "equilibria", "certificate", "model")
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -82,6 +93,9 @@ def plot(
     elif kind == "reserves":
         figure.set_size_inches(8, 5.6)
         wb.plot_reserves(read(source), time_limit=time_limit, ax=ax)
+    elif kind == "migration":
+        figure.set_size_inches(8, 4.2)
+        wb.plot_migration(read(source), auction, time_limit=time_limit, ax=ax)
     elif kind == "regimes":
         wb.plot_regimes(read(source), measure=measure, time_limit=time_limit, ax=ax)
     else:
@@ -122,8 +136,8 @@ def export(
         return Output(lambda: {"file": output}, f"Wrote {output}.")
     suffixes = MODEL_SUFFIXES if what == "model" else (".tex", ".csv")
     choose("the file's suffix", Path(output).suffix.lower(), suffixes)
-    choose("method", method, ("throttling", "pacing"))
-    model = wb.throttling_model if method == "throttling" else wb.second_price_pacing_model
+    choose("method", method, METHODS)
+    model: Any = getattr(wb, f"{'second_price_' * (method == 'pacing')}{method}_model")
     makers: dict[str, Any] = {
         "market": lambda market: market,
         "equilibrium": lambda market: wb.solve(market, auction, method, objective, time_limit=time_limit),

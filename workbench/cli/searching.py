@@ -16,7 +16,8 @@ Folder = Annotated[Path, option("The folder that the run lives in, and resumes f
 Workers = Annotated[int | None, option("Local processes; one for each core unless given.", metavar="N")]
 Scheduler = Annotated[str | None, option("Run on this Dask scheduler.", metavar="ADDRESS")]
 _GOALS = (
-    "first-price-poa, second-price-poa, pacing-over-throttling, throttling-over-pacing or revenue-spread."
+    "first-price-poa, second-price-poa, pacing-over-throttling, throttling-over-pacing, "
+    "revenue-spread, mix-over-pure or pure-over-mix."
 )
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from workbench.auctions import floats
 from workbench.auctions.lots import Lots
+from workbench.auctions.mixed import Draw, Lottery, Profile, pacers_of
 from workbench.auctions.pacing import Pacing, pacing_payments
 from workbench.auctions.rule import Rule
 from workbench.choices import Auction, Method, ObjectiveName, Optimality
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
     from workbench.equilibria.throttling.extremes.contest import Tree
 
+HELD = {"throttling": "throttled", "pacing": "paced", "mixed": "throttled or paced"}
 ILL_CONDITIONED = "An approximate point is ill-conditioned: the nearest exact equilibrium may be far from it."
 
 
@@ -64,6 +67,14 @@ def _unsold(market: Market, book: Book, clicks: Floats) -> float:
     offered = (market.n_goods if volumes is None else volumes.floats.sum()) * book.slots.rates.sum()
     share = float(1 - sold / (offered or 1.0))
     return share if share > 1e-14 else 0.0
+
+
+def _tie_in_words(market: Market, draw: Draw) -> str:
+    behind = f", behind {draw.ahead} throttler{'s' * (draw.ahead > 1)}" * bool(draw.ahead)
+    event = (
+        "no pacer is served" if draw.leader is None else f"buyer {market.buyers[draw.leader]} leads{behind}"
+    )
+    return f"Tie on good {market.goods[draw.good]}: with chance {draw.chance:.6g}, {event}."
 
 
 def totals_in_words(result: Equilibrium | OptimalWelfare) -> str:
@@ -109,6 +120,7 @@ class Workings:
     shares: Floats | None = None  # in pacing, of each bid on the market's lots
     exact: Pacing | None = None  # the same in fractions, with the buyers' multipliers
     tree: Tree | None = None
+    profile: Profile | None = None  # of a mixed equilibrium
     delta: float | None = None  # of an approximate pacing equilibrium
     is_anchored: bool | None = True  # an exact equilibrium is beside the parameters; None until it is tested
 
@@ -174,8 +186,39 @@ class Equilibrium(Result):
         return relative_gap(getattr(self, Objective.named(self.objective).key), self.bound)
 
     @cached_property
+    def _lottery(self) -> Lottery | None:
+        profile = self._workings.profile
+        return Lottery(book_of(self.market), pacers_of(self.market), profile) if profile else None
+
+    @property
+    def ties(self) -> tuple[Draw, ...]:
+        """How the seller breaks each tie that a highest pacer is in."""
+        if self._lottery and (profile := self._workings.profile):
+            return tuple(profile.draws(self._lottery.ties()))
+        if self.method == "throttling" or len(self.market.slots) > 1:
+            return ()
+        book, shares = book_of(self.market), self._clicks / float(self.market.slots[0])
+        split = np.flatnonzero((shares > 0) & (shares < 1 - 1e-15))
+        draws = list(
+            map(
+                Draw,
+                book.goods[split].tolist(),
+                book.bidders[split].tolist(),
+                repeat(0),
+                shares[split].tolist(),
+            )
+        )
+        left = 1 - book.by_good(shares)
+        draws += [
+            Draw(j, None, 0, float(left[j])) for j in np.flatnonzero((left > 1e-12) & (left < 1)).tolist()
+        ]
+        return tuple(sorted(draws, key=lambda draw: draw.good))
+
+    @cached_property
     def _clicks(self) -> Floats:
         """What each bid expects to get."""
+        if self._lottery:
+            return self._lottery.clicks()
         if (shares := self._workings.shares) is not None:
             return Lots.of(self.market).clicks(shares)
         return floats.win_chances(book_of(self.market), np.array(self.parameters))
@@ -199,6 +242,8 @@ class Equilibrium(Result):
     def prices(self) -> Floats:
         """The expected payment for each good, over all its slots."""
         book, parameters, rule = book_of(self.market), np.array(self.parameters), Rule(self.auction)
+        if self._lottery:
+            return book.by_good(self._lottery.payments(rule))
         if self.method == "throttling":
             return book.by_good(floats.payments(book, parameters, rule))
         lots = Lots.of(self.market)
@@ -217,7 +262,10 @@ class Equilibrium(Result):
         }
         if self.optimality is not None:
             result |= {"bound": self.bound, "optimality": self.optimality, "gap": self.gap}
-        if self.method == "pacing":
+        if self.market.methods and (self.method == "mixed" or set(self.market.methods) == {self.method}):
+            ties = [dict(zip(("good", "leader", "ahead", "chance"), draw, strict=True)) for draw in self.ties]
+            result |= {"methods": list(self.market.methods), "ties": ties}
+        if self.method != "throttling":
             result |= {"goods": list(self.market.goods), "prices": self.prices.tolist()}
             result["allocation"] = _winners(self.allocation)
         if self.delta is not None:
@@ -232,12 +280,17 @@ class Equilibrium(Result):
 
     def _table(self, limit: int | None) -> Table:
         columns = self.parameters, self.spend, book_of(self.market).budgets
+        methods = [self.market.methods or ()] * (self.method == "mixed")
         rows = first_rows(
-            len(self.spend), lambda i: [self.buyers[i], *(number(c[i]) for c in columns)], limit
+            len(self.spend),
+            lambda i: [self.buyers[i], *(x[i] for x in methods), *(number(c[i]) for c in columns)],
+            limit,
         )
-        verb = "paced" if self.method == "pacing" else "throttled"
-        held = f"{(self.parameters < 1).sum():,} of {len(self.spend):,} buyers {verb}"
+        held = f"{(self.parameters < 1).sum():,} of {len(self.spend):,} buyers {HELD[self.method]}"
         notes = [f"Revenue {number(self.revenue)}, liquid welfare {number(self.liquid_welfare)}; {held}."]
+        ties = self.ties if methods else ()
+        notes += [_tie_in_words(self.market, draw) for draw in ties[:10]]
+        notes += [f"{len(ties) - 10:,} more draws are in the ties of the result."] * (len(ties) > 10)
         notes += [totals_in_words(self), f"Evidence: {evidence(self)}."]
         notes += [ILL_CONDITIONED] * (self.approximate and not self.delta)
         if self.approximate and self.bound is not None:
@@ -246,7 +299,13 @@ class Equilibrium(Result):
             notes.append(f"The dynamics took {run.iterations:,} rounds, of at most {run.iteration_bound:,}.")
         title = f"{self.auction.capitalize()}-price {self.method} equilibrium"
         title += "" if self.objective == "any" else f" ({self.objective})"
-        return Table(title, ["buyer", "parameter", "spend", "budget"], "lrrr", rows, notes)
+        return Table(
+            title,
+            ["buyer", *["method"] * len(methods), "parameter", "spend", "budget"],
+            "l" * len(methods) + "lrrr",
+            rows,
+            notes,
+        )
 
     def _columns(self) -> Columns:
         return by_buyer(self.market, parameter=self.parameters, spend=self.spend)

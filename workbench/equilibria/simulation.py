@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.lots import Lots
+from workbench.auctions.mixed import Lottery, Profile, pacers_of
+from workbench.auctions.rule import Rule
 from workbench.choices import AUCTIONS, Auction
 from workbench.clock import progress
 from workbench.display.table import Columns, Table, first_rows, number
 from workbench.equilibria.results import Equilibrium, Result, by_buyer, workings_of
 from workbench.equilibria.solving import check_seed
-from workbench.equilibria.throttling.outcome import read_parameters
+from workbench.equilibria.throttling.outcome import draws_at, has_pacers, read_parameters
 from workbench.errors import InputError
 from workbench.market.arguments import choose
 from workbench.market.book import Book
@@ -90,14 +92,15 @@ def simulate(
     rounds: int = 100_000,
     confidence: float = 0.99,
     seed: int = 0,
+    ties: Any = None,
 ) -> Simulation:
-    """Plays an equilibrium, or a market with throttling `parameters` and an `auction`, for so many rounds.
+    """Plays an equilibrium, or a market with `parameters` and an `auction`, for so many rounds.
 
     In each round every good is sold once, and every buyer flips one coin. Under pacing, chance breaks ties.
 
     Args:
         subject: the equilibrium, or the market.
-        parameters, auction: for a market, as in `evaluate`.
+        parameters, auction, ties: for a market, as in `evaluate`.
         rounds: at least 2.
         confidence: of each interval.
         seed: the same seed gives the same coins.
@@ -119,10 +122,16 @@ def simulate(
     if isinstance(subject, Equilibrium) and parameters is None:
         market, theta, auction, expected = subject.market, subject.parameters, subject.auction, subject.spend
         sale = _paced_sale(subject) if subject.method == "pacing" else None
+        if profile := workings_of(subject).profile:
+            sale = _mixed_sale(market, profile, auction == "second")
     elif isinstance(subject, Market) and parameters is not None:
         choose("auction", auction, AUCTIONS)
         market, expected, sale = subject, None, None
-        theta = np.array(read_parameters(subject, parameters)[0], float)
+        theta = np.array(exact := read_parameters(subject, parameters)[0], float)
+        if has_pacers(market):
+            sale = _mixed_sale(
+                market, Profile.of(exact, draws_at(market, exact, Rule(auction), ties)), auction == "second"
+            )
     else:
         raise InputError("simulate takes an equilibrium, or a market and its parameters")
     book, random = book_of(market), np.random.default_rng(seed)
@@ -155,9 +164,9 @@ def _by_buyer(book: Book, paid: Floats) -> Floats:
     )
 
 
-def _sell(book: Book, present: Mask, second: bool) -> Floats:
+def _sell(book: Book, present: Mask, second: bool, on_sale: Any = True) -> Floats:
     """What each buyer pays in each round, as those who are present fill the slots in order."""
-    here, ends = present[:, book.bidders], book.starts[1:][book.goods]
+    here, ends = present[:, book.bidders] & on_sale, book.starts[1:][book.goods]
     passed = here.cumsum(axis=1) - here
     ahead = passed - passed[:, book.starts[:-1][book.goods]]
     prices = book.amounts
@@ -170,6 +179,22 @@ def _sell(book: Book, present: Mask, second: bool) -> Floats:
     return _by_buyer(
         book, here * np.append(book.slots.rates, 0.0)[np.minimum(ahead, len(book.slots))] * prices
     )
+
+
+def _mixed_sale(
+    market: Market, profile: Profile, second: bool
+) -> Callable[[np.random.Generator, int], Floats]:
+    """Each round makes one draw for each good, and flips the throttlers' coins."""
+    lottery, ends = Lottery(book_of(market), pacers_of(market), profile), profile.chances.cumsum()
+    ends -= (ends - profile.chances)[np.searchsorted(profile.goods, profile.goods)]
+
+    def play(random: np.random.Generator, rounds: int) -> Floats:
+        draws = random.random((rounds, market.n_goods))[:, profile.goods]
+        drawn = (ends - profile.chances <= draws) & (draws < ends)
+        present = random.random((rounds, market.n_buyers)) < lottery.presence
+        return _sell(lottery.book, present, second, drawn[:, lottery.book.goods])
+
+    return play
 
 
 def _paced_sale(equilibrium: Equilibrium) -> Callable[[np.random.Generator, int], Floats]:

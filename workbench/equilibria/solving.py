@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from workbench.auctions import floats
+from workbench.auctions.mixed import pacers_of
 from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.choices import (
     ALGORITHMS,
@@ -53,7 +54,7 @@ def solve(
     Args:
         market: the market.
         auction: `first` or `second` price.
-        method: `throttling` or `pacing`.
+        method: `throttling`, `pacing`, or `mixed`, in which each buyer follows her method in the market.
         objective: `any`; or `max-` or `min-`, and then `revenue`, `welfare` (liquid) or `social-welfare`.
         algorithm: `dynamics` runs the paper's Algorithm 1 or 2, to a `delta`-approximate equilibrium.
         delta: the accuracy of the dynamics; 0.001 unless given. Second-price pacing on a large market settles
@@ -113,10 +114,17 @@ def solve_within(
     delta: float | None = None,
 ) -> Equilibrium:
     rule = Rule(auction)
-    if solver is not None and (rule.second_price or method == "throttling"):
+    if solver is not None and (rule.second_price or method != "pacing"):
         from workbench.programs.solvers import pyomo_solver
 
         pyomo_solver(solver)  # a wrong name is an error even where no solver is needed
+    if method == "mixed":
+        paces = pacers_of(market)
+        if paces.any() and not paces.all():
+            from workbench.equilibria.mixed.solving import solve_mixed
+
+            return solve_mixed(market, rule, objective, clock, solver, seed)
+        method = "pacing" if paces.all() else "throttling"
     if method == "pacing":
         from workbench.equilibria.pacing.solving import solve_pacing
 

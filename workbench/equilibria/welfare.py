@@ -69,7 +69,7 @@ def best_allocation(market: Market, clock: Clock, solver: str | None = None) -> 
     book = lots.book
     if book.n_bids == 0:
         return OptimalWelfare(market, 0.0, 0.0, np.ones(book.n_buyers), np.zeros(0))
-    found = _solved(lots, book, solver, clock)
+    found = _solved(book, solver, clock)
     value, bound, gap = _gap(book, found)
     if not gap <= _TOLERANCE:
         clock.check("computing the optimal welfare")
@@ -83,8 +83,8 @@ def _gap(book: Book, found: Pacing) -> tuple[float, float, float]:
     return value, bound, 1 - value / bound
 
 
-def _solved(lots: Lots, book: Book, solver: str, clock: Clock) -> Pacing:
-    """Duals and shares, for the book of the lots or a part of it."""
+def _solved(book: Book, solver: str, clock: Clock) -> Pacing:
+    """Duals and shares, for a book of lots."""
     if book.n_bids == 0:
         return Pacing(np.ones(book.n_buyers), np.zeros(0))
     whole = partial(
@@ -107,14 +107,14 @@ def _solved(lots: Lots, book: Book, solver: str, clock: Clock) -> Pacing:
             continue
         sated, served = _sated(book, rough := stage.rough(book.n_bids))
         if np.count_nonzero(sated[book.bidders]) > book.n_bids / 4:
-            rest = _on_bids(book, ~sated[book.bidders], lambda part: _solved(lots, part, solver, clock))
+            rest = _on_bids(book, ~sated[book.bidders], lambda part: _solved(part, solver, clock))
             return Pacing(np.where(sated, 0.0, rest.multipliers), np.where(served, rough.shares, rest.shares))
     rough = with_cycles_solved(
         book,
         stage.rough(book.n_bids),
         lambda piece, guess: Pacing(guess, _linear_solution(piece, solver, clock).shares),
     )
-    if found := pivoted(lots, book, Demand(_MONEY * caps, caps), rough, clock):
+    if found := pivoted(book, None, Demand(_MONEY * caps, caps), rough, clock):
         found = Pacing(
             np.where(found.multipliers < 1e4 * _MONEY, 0.0, found.multipliers.clip(0, 1)), found.shares
         )

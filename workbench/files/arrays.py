@@ -23,7 +23,7 @@ from workbench.market.tables.frames import headed
 from workbench.market.tables.grid import Grid, cell_text, check_size, from_columns
 from workbench.market.tables.stored import Stored
 
-_PLAIN = ("bids", "budgets", "volumes", "buyers", "goods", "reserves", "slots")
+_PLAIN = ("bids", "budgets", "volumes", "buyers", "goods", "reserves", "slots", "methods")
 
 
 def is_npz(source: Source) -> bool:
@@ -79,7 +79,9 @@ def read_npz(source: Source) -> dict[str, Any]:
             )
         with np.load(io.BytesIO(source.data), allow_pickle=False) as arrays:
             fields = {name: arrays[name] if arrays[name].ndim else arrays[name].item() for name in names}
-    return fields | {key: np.ravel(fields[key]).tolist() for key in ("buyers", "goods") if key in fields}
+    return fields | {
+        key: np.ravel(fields[key]).tolist() for key in ("buyers", "goods", "methods") if key in fields
+    }
 
 
 def _read_own(source: Source) -> dict[str, Any]:

@@ -13,16 +13,17 @@ from workbench.market.market import Market, stored
 from workbench.market.numbers import shown
 from workbench.market.slots import ONE_SLOT
 
-VERSION = 2  # the newest. It added reserves and slots.
+VERSION = 2  # the newest. It added reserves, slots and methods.
 MAX_DENSE_CELLS = 10_000
 MAX_GOODS = 20_000_000
-_SETTINGS = ("budgets", "buyers", "goods", "volumes", "priority", "reserves", "slots")
+_SETTINGS = ("budgets", "buyers", "goods", "volumes", "priority", "reserves", "slots", "methods")
 _KEYS = {"version", "description", "bids", *_SETTINGS}
 
 
 def version_of(market: Market) -> int:
     """The oldest version of the formats that can hold it, so that older readers open what they can."""
-    return 1 if stored(market).reserves is None and stored(market).book.slots == ONE_SLOT else 2
+    parts = stored(market)
+    return 1 if parts.reserves is None and parts.paces is None and parts.book.slots == ONE_SLOT else 2
 
 
 def check_version(version: Any, what: str) -> None:
@@ -58,6 +59,8 @@ def document_settings(market: Market) -> dict[str, Any]:
         document["reserves"] = reserves.to_json()
     if (slots := stored(market).book.slots) != ONE_SLOT:
         document["slots"] = slots.to_json()
+    if market.methods is not None:
+        document["methods"] = list(market.methods)
     return document
 
 

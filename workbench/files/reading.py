@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from workbench.choices import Number
+from workbench.choices import PURE_METHODS, Number
 from workbench.errors import InputError
 from workbench.files import arrays, json_tables
 from workbench.files.atomic import PathLike
@@ -19,6 +19,7 @@ from workbench.files.companions import read_companion
 from workbench.files.document import document_fields
 from workbench.files.formats import is_binary, open_grid, read_bids
 from workbench.files.json_tables import is_records
+from workbench.files.methods import pacers_as_methods, read_method_file
 from workbench.files.source import Source
 from workbench.files.summary import summary
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
@@ -52,6 +53,8 @@ def read_market(
     reserves: Any = None,
     reserve: Number | None = None,
     slots: Any = None,
+    methods: Any = None,
+    pacers: Any = None,
 ) -> Market:
     """Reads a market from a path, from standard input (`-`) or from a DataFrame.
 
@@ -79,6 +82,8 @@ def read_market(
         reserves: a file of reserves, or the reserves themselves. They replace any in the market file.
         reserve: one reserve for every good.
         slots: the click rates, as `[1, 0.8, 0.6]` or `"1,0.8,0.6"`.
+        methods: a file of methods, or the methods themselves. They replace any in the market file.
+        pacers: the names of those who pace, as a list or `"A,B"`. The others throttle.
 
     Returns:
         The market.
@@ -95,6 +100,8 @@ def read_market(
         raise InputError("give --budget or --budgets, not both")
     if reserve is not None and reserves is not None:
         raise InputError("give --reserve or --reserves, not both")
+    if methods is not None and pacers is not None:
+        raise InputError("give --pacers or --methods, not both")
     options = Options(
         columns=read_columns(columns),
         repeated=repeated,
@@ -163,6 +170,14 @@ def read_market(
     ]
     with _about(name):
         market = Market(**fields | {"budgets": budgets} | given)
+    if methods is not None or pacers is not None:
+        notes += [f"the methods in {name} were replaced"] * (market.methods is not None)
+        from_file = _is_path(methods) and methods not in PURE_METHODS
+        given_as = read_method_file(methods, market.buyers, encoding) if from_file else methods
+        with _about(str(methods) if from_file else name):
+            market = market.with_methods(
+                given_as if pacers is None else pacers_as_methods(pacers, market.buyers)
+            )
     market.notes = (f"{name}: {size_in_words(market)}; {notes[0]}", *summary(market), *notes[1:])
     return market
 
@@ -237,7 +252,13 @@ def _read(path: Any, options: Options) -> tuple[str, dict[str, Any], Parsed]:
     fields = {"bids": parsed.entries, "budgets": parsed.budgets, "volumes": parsed.volumes}
     return (
         name,
-        fields | {"priority": parsed.priority, "reserves": parsed.reserves, "slots": parsed.slots},
+        fields
+        | {
+            "priority": parsed.priority,
+            "reserves": parsed.reserves,
+            "slots": parsed.slots,
+            "methods": parsed.methods,
+        },
         parsed,
     )
 

@@ -29,6 +29,8 @@ def summary(market: Market) -> list[str]:
         lines.append(
             f"reserves {_span(reserves.floats)}; {below:,} of {market.n_bids:,} bids are below theirs"
         )
+    if (paces := stored(market).paces) is not None:
+        lines.append(f"{paces.sum():,} of {len(paces):,} buyers pace, and the others throttle")
     return lines + [f"slots with click rates {book.slots}"] * (book.slots != ONE_SLOT)
 
 

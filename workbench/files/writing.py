@@ -100,6 +100,8 @@ def _table(market: Market) -> tuple[Any, dict[str, Any]]:
     for name, values in (("volume", stored(market).volumes), ("reserve", stored(market).reserves)):
         if values is not None:
             table[name] = cells(values, np.where(position < n + m - 1, columns, -1))
+    if market.methods is not None:
+        table["method"] = pa.array(market.methods).take(pa.array(rows, mask=position >= n))
     return pa.table(table), {"version": version_of(market), **settings}
 
 

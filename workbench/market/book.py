@@ -90,10 +90,10 @@ class Book:
         sold = np.flatnonzero(self.starts[1:] > self.starts[:-1])
         return np.repeat(sold.astype(np.int32), self.starts[sold + 1] - self.starts[sold])
 
-    def by_buyer(self, per_bid: Floats) -> Floats:
+    def by_buyer(self, per_bid: NDArray[Any]) -> Floats:
         return _sums(self.bidders, per_bid, self.n_buyers)
 
-    def by_good(self, per_bid: Floats) -> Floats:
+    def by_good(self, per_bid: NDArray[Any]) -> Floats:
         return _sums(self.goods, per_bid, self.n_goods)
 
     def highest(self, per_bid: Floats) -> Floats:

@@ -11,16 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from workbench.choices import PURE_METHODS
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, exact_cell, first_rows
 from workbench.errors import InputError
 from workbench.market.book import Book, Good
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
+from workbench.market.methods import read_methods
 from workbench.market.numbers import Exact, Numbers, check_range, shown
 from workbench.market.ranking import Priority, not_below, read_priority, tie_ranks, winning_order
 from workbench.market.slots import ONE_SLOT, read_slots
 from workbench.market.tables.options import Options
-from workbench.numerics.arrays import Indices
+from workbench.numerics.arrays import Indices, Mask
 
 
 class _Numbered(Sequence[str]):
@@ -61,6 +63,8 @@ class Market(Displayed):
         reserves: the least that each good sells for, in the units of its bids: a list, a mapping by name
             (0 for a good that is left out), or one number for all. Lower bids take no part.
         slots: the click rates of each good's slots, from the top down, in (0, 1]. The default is one slot.
+        methods: `throttling` or `pacing` for each buyer, which the method `mixed` follows: a list, a mapping
+            by name (a buyer who is left out throttles), or one word for all.
 
     Raises:
         InputError: a number, a name or a shape is not valid.
@@ -81,6 +85,7 @@ class Market(Displayed):
         priority: Any = None,
         reserves: Any = None,
         slots: Any = None,
+        methods: Any = None,
     ) -> None:
         self.notes: tuple[str, ...] = ()
         if is_frame(bids):
@@ -91,6 +96,7 @@ class Market(Displayed):
             budgets = table.own_budgets() if budgets is None else budgets
             volumes = table.volumes if volumes is None else volumes
             reserves = table.reserves if reserves is None else reserves
+            methods = table.methods if methods is None else methods
         entries = to_entries(bids)
         self._shape = n, m = int(entries.shape[0]), int(entries.shape[1])
         if n == 0 or m == 0:
@@ -101,6 +107,7 @@ class Market(Displayed):
         self._budgets = self._read_budgets(budgets)
         self._volumes = None if volumes is None else self._read_volumes(volumes)
         self._reserves, self._slots = self._read_reserves(reserves), read_slots(slots)
+        self._paces = read_methods(methods, self._each_buyer)
         self._rank(np.asarray(entries.rows), np.asarray(entries.columns), entries.values)
 
     @property
@@ -217,6 +224,10 @@ class Market(Displayed):
         return self._slots.exact
 
     @property
+    def methods(self) -> tuple[str, ...] | None:
+        return None if self._paces is None else tuple(PURE_METHODS[x] for x in self._paces.tolist())
+
+    @property
     def priority(self) -> Priority | None:
         return self._priority
 
@@ -242,6 +253,10 @@ class Market(Displayed):
         rates = read_slots(slots)
         return self._changed(_slots=rates, _book=replace(self._book, slots=rates))
 
+    def with_methods(self, methods: Any) -> Market:
+        """The same bids with other methods, or with none."""
+        return self._changed(_paces=read_methods(methods, self._each_buyer))
+
     def _changed(self, **fields: Any) -> Market:
         other, cached = object.__new__(Market), ("budgets", "_live", "_ranked")
         vars(other).update({key: value for key, value in vars(self).items() if key not in cached} | fields)
@@ -252,6 +267,7 @@ class Market(Displayed):
         return (
             isinstance(other, Market)
             and all(getattr(self, name) == getattr(other, name) for name in (*fields, "_reserves", "_slots"))
+            and self.methods == other.methods
             and np.array_equal(self._book.starts, other._book.starts)
             and np.array_equal(self._book.bidders, other._book.bidders)
         )
@@ -283,6 +299,10 @@ class Market(Displayed):
             rows.append([name, *(exact_cell(values[j]) for j in range(shown)), *more, ""])
         notes = ["Ties follow the market's own priority."] * (self.priority is not None)
         notes += [f"Slots with click rates {self._slots}."] * (self._slots != ONE_SLOT)
+        if self._paces is not None:
+            pacers = [self._each_buyer[i] for i in np.flatnonzero(self._paces)[: limit or None].tolist()]
+            more_pacers = ", ..." * (len(pacers) < int(self._paces.sum()))
+            notes.append(f"Pacing: {', '.join(pacers) or 'nobody'}{more_pacers}. The others throttle.")
         headings = ["buyer", *self.goods[:shown], *more, "budget"]
         return Table(size_in_words(self), headings, "l" + "r" * (len(headings) - 1), rows, notes)
 
@@ -293,6 +313,8 @@ class Market(Displayed):
             "good": np.array(self.goods, object)[book.goods],
         }
         columns |= {"bid": self._bids.floats.copy(), "budget": book.budgets[book.bidders]}
+        if self._paces is not None:
+            columns["method"] = np.array(self.methods, object)[book.bidders]
         return columns | {name: values.floats[book.goods] for name, values in self._by_good.items()}
 
 
@@ -312,6 +334,7 @@ class Stored(NamedTuple):
     reserves: Numbers | None
     buyer_names: tuple[str, ...] | None
     good_names: tuple[str, ...] | None
+    paces: Mask | None
 
 
 def stored(market: Market) -> Stored:

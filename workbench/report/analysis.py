@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
+from workbench.choices import AUCTIONS
 from workbench.clock import Clock, progress
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, from_rows, number
@@ -26,7 +27,10 @@ ROWS = {
     "second_price_max_revenue": "second-price throttling, best revenue",
     "second_price_min_welfare": "second-price throttling, worst welfare",
     "second_price_pacing": "second-price pacing, one equilibrium",
+    "first_price_mixed": "first-price mixed, one equilibrium",
+    "second_price_mixed": "second-price mixed, one equilibrium",
 }
+_MIXED = "first_price_mixed", "second_price_mixed"
 _PARTS = ("optimal_welfare", *ROWS)
 
 
@@ -40,7 +44,8 @@ class Analysis(Displayed):
         first_price_throttling, first_price_pacing: the equilibria in first price.
         second_price_max_revenue, second_price_min_welfare: two extremes of second-price throttling.
         second_price_pacing: one equilibrium.
-        unfinished: the reason for each part that is None, by its name.
+        first_price_mixed, second_price_mixed: one equilibrium each, if the market has methods.
+        unfinished: the reason for each part that is missing, by its name.
 
     Example:
         >>> market = wb.example("irrational-first-price")
@@ -57,6 +62,8 @@ class Analysis(Displayed):
     second_price_pacing: Equilibrium | None
     unfinished: Mapping[str, str]
     _thinned: Thinned | None = field(default=None, repr=False)
+    first_price_mixed: Equilibrium | None = None
+    second_price_mixed: Equilibrium | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unfinished", MappingProxyType(dict(self.unfinished)))
@@ -67,13 +74,19 @@ class Analysis(Displayed):
         return self._thinned.restored(value) if name in _PARTS and value and self._thinned else value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        parts = (vars(self)[name] for name in _PARTS)
-        return Analysis, (self.market, *parts, dict(self.unfinished), self._thinned)
+        parts = [vars(self)[name] for name in _PARTS]
+        return Analysis, (self.market, *parts[:-2], dict(self.unfinished), self._thinned, *parts[-2:])
+
+    @property
+    def _rows(self) -> dict[str, str]:
+        return {name: label for name, label in ROWS.items() if name not in _MIXED or self.market.methods}
 
     @property
     def finished(self) -> bool:
-        """Whether all was reached, apart from second-price pacing, which slots rule out."""
-        return not self.unfinished.keys() - {"second_price_pacing"}
+        """Whether all was reached, apart from second-price pacing, and what is not offered."""
+        return all(
+            name == "second_price_pacing" or "not offered" in why for name, why in self.unfinished.items()
+        )
 
     @property
     def price_of_anarchy(self) -> dict[str, float | None]:
@@ -102,13 +115,13 @@ class Analysis(Displayed):
             "price_of_anarchy": {
                 key: "inf" if x == math.inf else x for key, x in self.price_of_anarchy.items()
             },
-            **{name: (row := getattr(self, name)) and row.to_dict() for name in ROWS},
+            **{name: (row := getattr(self, name)) and row.to_dict() for name in self._rows},
             "unfinished": dict(self.unfinished),
         }
 
     def _table(self, limit: int | None) -> Table:
         rows, rough = [], False
-        for name, label in ROWS.items():
+        for name, label in self._rows.items():
             if (row := getattr(self, name)) is None:
                 why = "not offered" if "not offered" in self.unfinished[name] else "not reached"
                 rows.append([label, *"–" * 6, why])
@@ -217,6 +230,10 @@ def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:
     pacing = clock.share(1 / 3, at_least=0.5, at_most=20.0 + market.n_bids / PACED_BIDS)
     run("second_price_pacing", solve_within, "second", "pacing", "any", pacing)
     search = clock.for_search()
+    for auction in AUCTIONS if market.methods else ():
+        run(
+            f"{auction}_price_mixed", solve_within, auction, "mixed", "any", search.share(1 / 3, at_least=0.5)
+        )
     run("second_price_max_revenue", solve_within, "second", "throttling", "max-revenue", search.share(1 / 2))
     run("second_price_min_welfare", solve_within, "second", "throttling", "min-welfare", search)
     return Analysis(market, **parts, unfinished=unfinished, _thinned=thinned)

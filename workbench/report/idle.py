@@ -25,7 +25,7 @@ class Thinned:
     @classmethod
     def of(cls, market: Market) -> Thinned | None:
         """None unless most buyers and goods are idle. Only then is a copy of the bids worth making."""
-        if market.n_buyers + market.n_goods <= 4 * market.n_bids + 100:
+        if market.n_buyers + market.n_goods <= 4 * market.n_bids + 100 or market.methods:
             return None
         return cls(market, *active_part(market))
 

@@ -66,7 +66,7 @@ def rounds(
         is_jump = number > _FIRST_JUMP and number % 2 == 0
         near = Pacing(point.multipliers, point.shares[kept])
         ahead = _newton_step(book, near, aims, 0.1 ** (1 + number // 2 % 4)) if is_jump else point.multipliers
-        if (found := pivoted(lots, book, _demand(book, ahead, aims, inertia), near, clock)) is None:
+        if (found := pivoted(book, lots.seller, discounted(book, ahead, aims, inertia), near, clock)) is None:
             return
         shares = np.zeros(whole.n_bids)
         shares[kept] = found.shares
@@ -104,7 +104,7 @@ def _discounts(book: Book, multipliers: Floats) -> tuple[Any, Any]:
     )
 
 
-def _demand(book: Book, multipliers: Floats, caps: Floats, inertia: Floats) -> Demand:
+def discounted(book: Book, multipliers: Floats, caps: Floats, inertia: Floats) -> Demand:
     """A discount grows with its buyer's multiplier. What she is owed foresees that, less her `inertia`."""
     discount, alone = _discounts(book, multipliers)
     owed = np.minimum((1 - inertia) * alone, (caps * (1 - 0.3 * inertia) + discount) / multipliers)

@@ -47,7 +47,7 @@ def first_price_pacing(lots: Lots, clock: Clock, solver: str | None = None) -> P
     else:
         guess = np.minimum(1.0, caps / np.maximum(book.by_buyer(book.amounts), 1e-200))
         rough = _as_one_piece(book, guess, convex)
-    found = pivoted(lots, book, demand, rough, clock)
+    found = pivoted(book, lots.seller, demand, rough, clock)
     if (
         found
         and pacing_residual(book, found, FIRST_PRICE, lots.seller) <= TOLERANCE
@@ -67,7 +67,7 @@ def exact_first_price_pacing(lots: Lots, near: Pacing, clock: Clock) -> Pacing:
         for budget, cap in zip(lots.budgets, spending_caps(lots.book), strict=True)
     ]
     demand = Demand(np.array(caps), np.zeros(len(caps), object))
-    if (found := pivoted(lots, lots.book, demand, near, clock)) is None:
+    if (found := pivoted(lots.book, lots.seller, demand, near, clock, lots.exact_amounts)) is None:
         raise UndecidedError("pivoting to the exact pacing equilibrium cycled")
     if _may_sell_more(lots, found.rounded()):
         return Pacing(found.multipliers, allocate(lots, found.multipliers, FIRST_PRICE).shares)

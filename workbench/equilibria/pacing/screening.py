@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from numba import uint32, uint64
 
-from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import Pacing, cutoff, shortfall
 from workbench.clock import Clock, progress
 from workbench.equilibria.pacing.folding import Folded, fold
@@ -159,26 +158,33 @@ def with_cycles_solved(book: Book, rough: Pacing, solve: Callable[[Book, Floats]
     return Pacing(multipliers, folded.spread(shares, book.n_bids))
 
 
-def pivoted(lots: Lots, book: Book, demand: Demand, start: Pacing, clock: Clock) -> Pacing | None:
+def pivoted(
+    book: Book,
+    seller: int | None,
+    demand: Demand,
+    start: Pacing,
+    clock: Clock,
+    exact_amounts: Callable[[Indices], list[Fraction]] | None = None,
+) -> Pacing | None:
     """Pivots on the bids that hold a share or nearly do, and takes others back until none would win.
 
-    The result is in fractions if the demand is. `book` is that of the lots, or in floats any part of it.
+    With `exact_amounts` for positions in the book, the demand and the result are in fractions.
     """
-    exact, behind = demand.money.dtype == object, shortfall(book, start.multipliers)
+    exact, behind = exact_amounts is not None, shortfall(book, start.multipliers)
     kept = (start.shares > 0) | _in_play(book, behind, _NEAR)
     ahead = (start.shares >= 1) & (behind < -_NEAR)
     money, owed = demand.money.astype(float), demand.owed.astype(float)
     while True:
         folded = fold(book, kept, ahead)
         amounts: Any = folded.book.amounts
-        if exact:
+        if exact_amounts:
             whole = np.zeros(book.n_bids, dtype=object)
-            whole[kept] = lots.exact_amounts(np.flatnonzero(kept))
+            whole[kept] = exact_amounts(np.flatnonzero(kept))
             amounts = folded.gather(whole)
         rough = Pacing(start.multipliers, folded.gather(start.shares))
-        beginning = _feasible_start(folded.book, rough, Demand(money, owed), lots.seller, exact)
+        beginning = _feasible_start(folded.book, rough, Demand(money, owed), seller, exact)
         if (
-            solved := pivot(folded.book, lots.seller, amounts, demand.money, demand.owed, beginning, clock)
+            solved := pivot(folded.book, seller, amounts, demand.money, demand.owed, beginning, clock)
         ) is None:
             return None
         found = Pacing(

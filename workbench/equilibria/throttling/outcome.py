@@ -1,31 +1,42 @@
-"""What happens under any throttling parameters that a user supplies."""
+"""What happens under any parameters that a user supplies."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
 from workbench.auctions import generic
+from workbench.auctions.mixed import Draw, pacers_of, sales
 from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.choices import Auction, Number
+from workbench.clock import Clock
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, exact_cell, first_rows
+from workbench.equilibria.mixed.chances import fitting_draws, goods_by_index, read_ties
 from workbench.equilibria.results import by_buyer
-from workbench.equilibria.throttling.violations import Judge, Violation, is_sympy, judge_of, violations_of
-from workbench.errors import InputError, UndecidedError
+from workbench.equilibria.throttling.violations import (
+    Judge,
+    PlainJudge,
+    Violation,
+    is_sympy,
+    judge_of,
+    violations_of,
+)
+from workbench.errors import InputError, NotOfferedError, UndecidedError
 from workbench.market.arguments import read_delta, require_market
 from workbench.market.inputs import one_each
-from workbench.market.market import Market, book_of, ranked_goods
+from workbench.market.market import Market, ranked_goods, stored
 from workbench.market.numbers import shown, to_exact
+from workbench.numerics.decimals import to_fraction
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome(Displayed):
-    """Expected results of throttling with given parameters, in the parameters' own number type.
+    """Expected results with given parameters, in the parameters' own number type.
 
     Attributes:
         market, auction, parameters: what was given.
@@ -48,17 +59,13 @@ class Outcome(Displayed):
     _convert: Callable[[Any], Any] = field(repr=False)
     _judge: Judge = field(repr=False)
     social_welfare: Any
+    _draws: list[Draw] | None = field(default=None, repr=False)  # if some buyers pace
 
     @property
     def unsold(self) -> Any:
         """The expected share of all clicks, by volume, that nobody gets."""
-        market, theta, convert = self.market, self.parameters, self._convert
-        volumes, sold = market.volumes, book_of(market).depths.nonzero()[0]
-        clicks = sum(
-            convert(volumes[j]) * theta[buyer] * g
-            for j, good in zip(sold, _converted(market, convert), strict=True)
-            for (buyer, _), g in zip(good.bids, generic.reaches(good, theta), strict=True)
-        )
+        market, convert, volumes = self.market, self._convert, self.market.volumes
+        clicks = sum(convert(volumes[j]) * won for _, j, won, _ in self._sales())
         return 1 - clicks / convert(sum(volumes) * sum(market.slots) or Fraction(1))
 
     @property
@@ -71,19 +78,26 @@ class Outcome(Displayed):
         """The buyers × goods table of expected payments."""
         return self._by_good(paid=True)
 
+    def _sales(self) -> Iterator[tuple[int, int, Any, Any]]:
+        return _sales(self.market, self.parameters, self._convert, Rule(self.auction), self._draws)
+
     def _by_good(self, paid: bool) -> list[list[Any]]:
-        theta = self.parameters
-        table = [[self._convert(Fraction(0))] * self.market.n_goods for _ in theta]
-        sold = book_of(self.market).depths.nonzero()[0]
-        for j, good in zip(sold, _converted(self.market, self._convert), strict=True):
-            prices = generic.prices(good, theta, Rule(self.auction))
-            for (buyer, _), g, price in zip(good.bids, generic.reaches(good, theta), prices, strict=True):
-                table[buyer][j] = theta[buyer] * g * (price if paid else 1)
+        table = [[self._convert(Fraction(0))] * self.market.n_goods for _ in self.parameters]
+        for buyer, j, clicks, payment in self._sales():
+            table[buyer][j] += payment if paid else clicks
         return table
 
     def violations(self, delta: Number = 0) -> tuple[Violation, ...]:
         """Where the δ-approximate equilibrium conditions fail. δ = 0 gives the exact conditions."""
-        return violations_of(self.market, self._judge, Rule(self.auction), read_delta(delta, zero=True))
+        market, slack = self.market, read_delta(delta, zero=True)
+        if self._draws is None:
+            return violations_of(market, self._judge, Rule(self.auction), slack)
+        goods, paces, rough = goods_by_index(market), pacers_of(market), _comparable(self.parameters)
+        withheld = (goods[draw.good] for draw in self._draws if draw.leader is None and draw.chance)
+        unserved = {
+            i for good in withheld for i, bid in good.bids if paces[i] and rough[i] * bid >= good.reserve
+        }
+        return violations_of(market, self._judge, Rule(self.auction), slack, paces, unserved)
 
     def is_equilibrium(self, delta: Number = 0) -> bool:
         return not self.violations(delta)
@@ -96,15 +110,18 @@ class Outcome(Displayed):
             limit,
         )
         return Table(
-            f"Throttling in {self.auction} price", ["buyer", "parameter", "spend", "budget"], "lrrr", rows
+            f"{'Throttling' if self._draws is None else 'A mix'} in {self.auction} price",
+            ["buyer", "parameter", "spend", "budget"],
+            "lrrr",
+            rows,
         )
 
     def _columns(self) -> Columns:
         return by_buyer(self.market, parameter=self.parameters, spend=self.spend)
 
 
-def evaluate(market: Market, parameters: Any, auction: Auction = "first") -> Outcome:
-    """Applies the payment rule to one throttling parameter for each buyer.
+def evaluate(market: Market, parameters: Any, auction: Auction = "first", *, ties: Any = None) -> Outcome:
+    """Applies the payment rule to one parameter for each buyer: θ, or α if the market says that she paces.
 
     Fractions, integers, strings and floats (as shortest decimals) are computed exactly. sympy
     expressions, symbols included, and mpmath numbers are computed in their own type.
@@ -113,6 +130,8 @@ def evaluate(market: Market, parameters: Any, auction: Auction = "first") -> Out
         market: the market.
         parameters: from 0 to 1, as a list in buyer order or a mapping by name.
         auction: `first` or `second` price.
+        ties: where pacers tie, the seller's draws, as in a mixed result. By default, those that come closest
+            to an equilibrium; or, unless the parameters are rational, the pacer wins.
 
     Returns:
         The payments and values, which can be tested for an equilibrium.
@@ -128,17 +147,85 @@ def evaluate(market: Market, parameters: Any, auction: Auction = "first") -> Out
     require_market(market)
     rule = Rule(auction)
     theta, convert = read_parameters(market, parameters)
-    goods = _converted(market, convert)
-    spend = [t * c for t, c in zip(theta, generic.costs(goods, theta, rule), strict=True)]
-    values = [t * c for t, c in zip(theta, generic.costs(goods, theta, VALUE_WON), strict=True)]
-    judge = judge_of(market, theta, {rule: spend, VALUE_WON: values}, convert)
+    draws = draws_at(market, theta, rule, ties) if has_pacers(market) or ties else None
+    if draws is None:
+        goods = _converted(market, convert)
+        spend = [t * c for t, c in zip(theta, generic.costs(goods, theta, rule), strict=True)]
+        values = [t * c for t, c in zip(theta, generic.costs(goods, theta, VALUE_WON), strict=True)]
+    else:
+        spend, values = ([convert(Fraction(0))] * len(theta) for _ in range(2))
+        bids = {j: dict(good.bids) for j, good in goods_by_index(market).items()}
+        for buyer, j, clicks, paid in _sales(market, theta, convert, rule, draws):
+            spend[buyer], values[buyer] = (
+                spend[buyer] + paid,
+                values[buyer] + clicks * convert(bids[j][buyer]),
+            )
+    if draws is None:
+        judge = valuer = judge_of(market, theta, {rule: spend, VALUE_WON: values}, convert)
+    else:
+        judge, valuer = (
+            PlainJudge(market, theta, {kind: x}, convert) for kind, x in ((rule, spend), (VALUE_WON, values))
+        )
     capped = (
-        value if budget == math.inf else _least(judge, i, value, convert(budget))
+        value if budget == math.inf else _least(valuer, i, value, convert(budget))
         for i, (value, budget) in enumerate(zip(values, market.budgets, strict=True))
     )
     return Outcome(
-        market, auction, tuple(theta), tuple(spend), sum(spend), sum(capped), convert, judge, sum(values)
+        market,
+        auction,
+        tuple(theta),
+        tuple(spend),
+        sum(spend),
+        sum(capped),
+        convert,
+        judge,
+        sum(values),
+        draws,
     )
+
+
+def has_pacers(market: Market) -> bool:
+    return (paces := stored(market).paces) is not None and bool(paces.any())
+
+
+def draws_at(market: Market, parameters: Sequence[Any], rule: Rule, ties: Any) -> list[Draw]:
+    paces, rough = pacers_of(market), _comparable(parameters)
+    if any(paces[i] and getattr(x, "free_symbols", None) for i, x in enumerate(rough)):
+        raise InputError("a pacer's multiplier decides the order of bids, so it must be a number")
+    if len(market.slots) > 1:
+        raise NotOfferedError("evaluating pacers' parameters is not offered with several slots")
+    if ties is None and all(isinstance(x, Fraction) or getattr(x, "is_Rational", False) for x in parameters):
+        return fitting_draws(market, paces, rough, rule, Clock())[0]
+    return read_ties(market, paces, rough, ties or ())
+
+
+def _comparable(parameters: Sequence[Any]) -> list[Any]:
+    """Fractions that put the paced bids in order. A θ may stay a symbol."""
+    return [x if getattr(x, "free_symbols", None) else _as_fraction(x) for x in parameters]
+
+
+def _as_fraction(x: Any) -> Fraction:
+    if is_sympy(x):
+        return Fraction(int(x.p), int(x.q)) if x.is_Rational else Fraction(str(x.evalf(60)))
+    return to_fraction(x) if _is_mpmath(x) else x
+
+
+def _sales(
+    market: Market, theta: Sequence[Any], convert: Callable[[Any], Any], rule: Rule, draws: list[Draw] | None
+) -> Iterator[tuple[int, int, Any, Any]]:
+    """A buyer, a good, and clicks and a payment that she expects there."""
+    goods = goods_by_index(market)
+    if draws is not None:
+        typed = [
+            Draw(*draw[:3], draw.chance if _is_mpmath(draw.chance) else convert(Fraction(draw.chance)))
+            for draw in draws
+        ]
+        yield from sales(goods, pacers_of(market), theta, typed, rule, _comparable(theta), convert)
+        return
+    for j, good in zip(goods, _converted(market, convert), strict=True):
+        walks = generic.reaches(good, theta), generic.prices(good, theta, rule)
+        for (buyer, _), reach, price in zip(good.bids, *walks, strict=True):
+            yield buyer, j, theta[buyer] * reach, theta[buyer] * reach * price
 
 
 def read_parameters(market: Market, parameters: Any) -> tuple[list[Any], Callable[[Any], Any]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from workbench.equilibria.throttling.exact.candidate import GivenParameters
 
 Condition = Literal["over-budget", "unnecessary-throttling", "unnecessary-pacing"]
-Judge: TypeAlias = "GivenParameters | _PlainJudge"
+Judge: TypeAlias = "GivenParameters | PlainJudge"
 
 
 @dataclass(frozen=True)
@@ -45,20 +45,34 @@ def is_sympy(value: Any) -> bool:
 
 
 def violations_of(
-    market: Market, judge: Judge, rule: Rule, delta: Fraction = Fraction(0)
+    market: Market,
+    judge: Judge,
+    rule: Rule,
+    delta: Fraction = Fraction(0),
+    paces: Any = None,
+    unserved: Collection[int] = (),
 ) -> tuple[Violation, ...]:
+    """`paces` marks the pacers of a mix. From those `unserved`, some of a good is withheld at its reserve."""
     near, found = 1 - delta, []
     for i, (name, budget) in enumerate(zip(market.buyers, market.budgets, strict=True)):
         limited = budget != math.inf
         if limited and judge.compare_spend(i, rule, Fraction(1)) > 0:
             message = f"spends {judge.excess(i, rule):.6g} more than the budget of {float(budget):g}"
             found.append(Violation(name, "over-budget", f"buyer {shown(name)} {message}"))
-        elif judge.compare_parameter(i, near) < 0 and not (
+        elif (i in unserved or judge.compare_parameter(i, near) < 0) and not (
             limited and judge.compare_spend(i, rule, near) >= 0
         ):
             left, theta = -judge.excess(i, rule) if limited else math.inf, judge.rough(i)
-            message = f"is throttled to {theta:.6g}, but leaves {left:.6g} of the budget unspent"
-            found.append(Violation(name, "unnecessary-throttling", f"buyer {shown(name)} {message}"))
+            is_paced = paces is not None and paces[i]
+            how = (
+                "not served at a reserve"
+                if i in unserved
+                else f"{'paced' if is_paced else 'throttled'} to {theta:.6g}"
+            )
+            message = f"buyer {shown(name)} is {how}, but leaves {left:.6g} of the budget unspent"
+            found.append(
+                Violation(name, "unnecessary-pacing" if is_paced else "unnecessary-throttling", message)
+            )
     return tuple(found)
 
 
@@ -70,11 +84,11 @@ def judge_of(
 
         if given := GivenParameters.of(market, theta):
             return given
-    return _PlainJudge(market, theta, spends, convert)
+    return PlainJudge(market, theta, spends, convert)
 
 
 @dataclass(frozen=True)
-class _PlainJudge:
+class PlainJudge:
     """Compares in the parameters' own number type. `GivenParameters` does the same for algebraic numbers."""
 
     market: Market

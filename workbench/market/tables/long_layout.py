@@ -16,6 +16,7 @@ from workbench.market.numbers import Numbers, check_range, shown
 from workbench.market.tables.amounts import column_of, read_amounts, refuse_split_numbers
 from workbench.market.tables.grid import Grid
 from workbench.market.tables.list_rows import Rows, usable_rows, without_totals
+from workbench.market.tables.methods import methods_in
 from workbench.market.tables.options import Options
 from workbench.market.tables.parsed import Parsed, blank_as_zero, one_per_owner
 from workbench.market.tables.roles import could_be_budgets, list_roles
@@ -73,6 +74,9 @@ def read_long(table: Table, options: Options) -> Parsed:
             f"if they are in {column.name}, use {options.with_columns(budget=table.reference(column))}"
             for column in could_be_budgets(table, roles)[:2]
         ]
+    if methods := table.methods:
+        parsed.methods = methods_in(rows.body, methods.position, rows.buyers, buyers)
+        notes.append(f"{methods.name} says who paces and who throttles")
     if "volume" in roles:
         parsed.volumes = one_per_owner(bids.body, bids.goods, goods, bids.values["volume"], "volume", "good")
     if "reserve" in roles:

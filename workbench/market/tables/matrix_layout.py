@@ -15,6 +15,7 @@ from workbench.market.tables.grid import Grid
 from workbench.market.tables.headings import fits, is_label, is_reserve, is_surely_reserve, is_unnamed, rank
 from workbench.market.tables.ids import Evidence, are_row_ids
 from workbench.market.tables.matrix_columns import Columns, matrix_columns
+from workbench.market.tables.methods import methods_in
 from workbench.market.tables.options import NONE, Doubt, Options
 from workbench.market.tables.parsed import Parsed, blank_as_zero
 from workbench.market.tables.table import Column, Table
@@ -95,6 +96,10 @@ def read_matrix(table: Table, options: Options) -> Parsed:
         headings and [headings[k] for k in kept_goods.tolist()],
     )
     parsed = Parsed(entries, None, [_described(table, columns, options), *table.grid.notes, *notes, *said])
+    if table.methods:
+        owners, labels = np.arange(len(rows)), buyers or range(1, len(rows) + 1)
+        parsed.methods = methods_in(body.keep(~dropped[0]), table.methods.position, owners, labels)
+        parsed.notes.append(f"{table.methods.name} says who paces and who throttles")
     sign = next(filter(None, signs[: len(goods)]), None)
     parsed.bid_unit = Unit.in_brackets(table.place, goods[0].heading, sign)
     if columns.budget:
@@ -120,7 +125,10 @@ def read_matrix(table: Table, options: Options) -> Parsed:
 
 
 def _check_widths(table: Table) -> None:
-    body, width = table.body, min(table.width, table.columns[-1].position + 1)
+    body, width = (
+        table.body,
+        min(table.width, max(c.position for c in (*table.columns, table.methods) if c) + 1),
+    )
     for row in np.flatnonzero(body.widths != table.width).tolist():
         if body.widths[row] < width or any(body.row(row)[width:]):
             line = table.grid.line(table.top)

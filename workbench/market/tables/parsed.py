@@ -26,6 +26,7 @@ class Parsed:
     reserves: Numbers | None = None
     priority: Any = None
     slots: Any = None
+    methods: list[str] | None = None
     gap: str | None = None  # the first missing budget, which is an error unless others are given
     budget_ways: list[str] = field(default_factory=list)  # where budgets could be hiding, with the option
     doubts_without_budgets: list[str] = field(default_factory=list)  # notes, if other budgets are given

@@ -15,6 +15,7 @@ from workbench.market.numbers import shown
 from workbench.market.tables.amounts import BLANKS, looks_numeric
 from workbench.market.tables.grid import Grid, same_look
 from workbench.market.tables.headings import rank
+from workbench.market.tables.methods import holds_methods
 from workbench.market.tables.options import NONE, Options
 
 _SAMPLE = 200  # rows from which a column's kind is judged
@@ -116,9 +117,21 @@ class Table:
 
     @cached_property
     def columns(self) -> list[Column]:
-        """Those with a heading or a cell."""
-        body = self.body
-        return [Column(body, k, text) for k, text in enumerate(self.headings) if text or body.filled(k).any()]
+        """Those with a heading or a cell, apart from that of the methods."""
+        body, aside = self.body, self.methods.position if self.methods else None
+        return [
+            Column(body, k, text)
+            for k, text in enumerate(self.headings)
+            if k != aside and (text or body.filled(k).any())
+        ]
+
+    @cached_property
+    def methods(self) -> Column | None:
+        """A column with that heading and other words in it is about something else."""
+        headed = (k for k, text in enumerate(self.headings) if text.casefold() in ("method", "methods"))
+        return next(
+            (Column(self.body, k, self.headings[k]) for k in headed if holds_methods(self.body, k)), None
+        )
 
     @property
     def width(self) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.results import HELD, Equilibrium, OptimalWelfare
 from workbench.errors import InputError
 from workbench.market.market import book_of
 from workbench.report.plots.style import COLOURS, GUIDE, axes, label, legend, name_ticks, series
@@ -74,7 +74,7 @@ def plot_spend(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
         >>> wb.plot_spend(wb.solve(market)).figure.savefig("spend.png")
     """
     title, held = f"Spend under {_kind(result)}", result.parameters < 1
-    budgets, verb = book_of(result.market).budgets, "paced" if result.method == "pacing" else "throttled"
+    budgets, verb = book_of(result.market).budgets, HELD[result.method]
     finite, rows = np.isfinite(budgets), np.arange(len(budgets))
     groups = [
         (mask, name, k) for k, (mask, name) in enumerate([(held, verb), (~held, f"not {verb}")]) if mask.any()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from workbench.choices import AUCTIONS, METHODS, Auction, Measure, Method, Number
+from workbench.choices import AUCTIONS, PURE_METHODS, Auction, Measure, Method, Number
 from workbench.clock import Clock, progress
 from workbench.equilibria.solving import solve_within
 from workbench.errors import InputError, NotOfferedError, UndecidedError
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 Regime = tuple[Auction, Method]
-_REGIMES: list[Regime] = list(product(AUCTIONS, METHODS))
+_REGIMES: list[Regime] = list(product(AUCTIONS, PURE_METHODS))
 _RESERVES = 20
 
 

@@ -31,9 +31,9 @@ class Ceiling:
 
 def ceiling(goal: Goal, space: Space) -> Ceiling | None:
     """For every market with the space's bids a good, range, reserve and slots, whatever its size."""
-    if goal.function or goal.rival == OTHER_EQUILIBRIUM or space.reserve > space.low:
+    if goal.is_own or goal.rival == OTHER_EQUILIBRIUM or space.reserve > space.low:
         return None
-    if goal.inverted:  # the paper's bound
+    if goal.inverted or goal.function:  # the paper's bound, which holds for mixes too
         return Ceiling(2.0) if not space.reserve and space.slots == ONE_SLOT else None
     markets = class_of(goal.rule.auction, space.depth, space.low, space.high, space.reserve, space.slots)
     if is_chain(markets):

@@ -14,6 +14,7 @@ from workbench.files.reading import read_market
 from workbench.files.writing import write_market
 from workbench.worst_case.folders import BOUND, CERTIFICATE, MARKET, STATE, read_state
 from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.mixes import MIX_GOALS
 from workbench.worst_case.search.rounding import Record
 from workbench.worst_case.search.space import Candidate, Space
 
@@ -77,7 +78,7 @@ class SearchFolder:
             # The user's function may have changed under its name.
             self.elites = (
                 [[self.goal.scored(c, self.space) for c in group] for group in stored]
-                if self.goal.function
+                if self.goal.is_own
                 else stored
             )
             self._load_record()
@@ -87,7 +88,7 @@ class SearchFolder:
             raise InputError(f"{self.path} holds a damaged search ({error}); nothing was changed") from None
 
     def _load_record(self) -> None:
-        if self.goal.function and (self.path / MARKET).exists():
+        if self.goal.is_own and (self.path / MARKET).exists():
             market = read_market(self.path / MARKET)
             self.record = Record(market, self.goal.of_market(market), None)
         elif (self.path / CERTIFICATE).exists():
@@ -112,7 +113,7 @@ class SearchFolder:
 
     def save(self) -> None:
         settings = {key: value for key, value in self._settings.items() if _PLAIN.get(key) != value}
-        version = 2 if settings.keys() & _PLAIN.keys() else 1
+        version = 2 if settings.keys() & _PLAIN.keys() or self.goal.name in MIX_GOALS else 1
         state = {"format": "throttling-workbench-search", "version": version, "settings": settings}
         state |= {"from_scratch": self.from_scratch, "rounds": self.rounds, "evaluations": self.evaluations}
         state |= {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from workbench.market.numbers import shown
 from workbench.numerics.arrays import Floats
 from workbench.numerics.kernels import kernel
 from workbench.worst_case.search.genes import decode
+from workbench.worst_case.search.mixes import MIX_GOALS, mix_ratio
 from workbench.worst_case.search.small_lots import as_lots
 from workbench.worst_case.search.small_pacing import pacing
 from workbench.worst_case.search.small_throttling import ranked, settled_total
@@ -77,15 +79,22 @@ class Goal:
         if callable(goal):
             name = getattr(goal, "__qualname__", type(goal).__name__)
             return cls(f"own objective {name}", FIRST_PRICE, OPTIMUM, inverted=False, function=goal)
-        choose("the goal", goal, _GOALS)
+        choose("the goal", goal, (*_GOALS, *MIX_GOALS))
+        if goal in MIX_GOALS:
+            return cls(goal, FIRST_PRICE, PACING, inverted=False, function=partial(mix_ratio, goal))
         return cls(goal, *_GOALS[goal])
+
+    @property
+    def is_own(self) -> bool:
+        """Whether it is the user's function, which nothing certifies."""
+        return self.function is not None and self.name not in MIX_GOALS
 
     @property
     def _plan(self) -> Plan:
         return self.rule.second_price, self.rival, self.inverted
 
     def of_market(self, market: Market) -> float:
-        """The user's objective. Where it is undefined, the market scores lowest."""
+        """The goal's function. Where it is undefined, the market scores lowest."""
         assert self.function is not None
         try:
             value = self.function(market)

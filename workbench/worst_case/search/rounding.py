@@ -25,6 +25,7 @@ from workbench.market.market import Market
 from workbench.numerics.arrays import Floats
 from workbench.numerics.decimals import round_down
 from workbench.worst_case.search.goals import OPTIMUM, OTHER_EQUILIBRIUM, Goal
+from workbench.worst_case.search.mixes import MIX_GOALS, mix_certificate
 from workbench.worst_case.search.space import Candidate, Space
 
 _LOSS = 2e-6  # the share of the score that readability may cost
@@ -50,7 +51,7 @@ def record_of(candidate: Candidate, goal: Goal, space: Space) -> Record | None:
     """None if no rounding keeps the score, or if the result cannot be proved."""
     floor = candidate.score - _LOSS * abs(candidate.score)
     for market, theta in _roundings(_essentials(candidate, goal, space, floor), goal, space, floor):
-        if goal.function is not None:
+        if goal.is_own:
             return Record(market, goal.of_market(market), None)
         with suppress(UndecidedError):
             return Record.certified(_certificate(market, theta, goal), goal)
@@ -105,7 +106,7 @@ def _roundings(
     n, found = len(candidate.budgets), []
     # Without a reserve, the named ratios do not depend on the unit of money.
     unit = (
-        1.0 if goal.function or space.reserve else candidate.bids[candidate.bids > 0].min() / float(space.low)
+        1.0 if goal.is_own or space.reserve else candidate.bids[candidate.bids > 0].min() / float(space.low)
     )
     for tolerance in _TOLERANCES:
         numbers = _rounded(np.column_stack([candidate.bids, candidate.budgets]) / unit, tolerance)
@@ -139,6 +140,9 @@ def _roundings(
 
 
 def _certificate(market: Market, theta: Floats, goal: Goal) -> Certificate:
+    for name in MIX_GOALS:
+        if goal.name == name:
+            return mix_certificate(name, market)
     prover, clock = Prover(market), Clock(10.0)
 
     def equilibrium(parameters: Floats) -> Proof:

@@ -27,6 +27,7 @@ from workbench.worst_case.folders import CERTIFICATE, MARKET, UPPER, locked
 from workbench.worst_case.search.ceiling import MET, Ceiling, ceiling
 from workbench.worst_case.search.folder import SearchFolder
 from workbench.worst_case.search.goals import Goal
+from workbench.worst_case.search.mixes import MIX_GOALS
 from workbench.worst_case.search.rounding import record_of
 from workbench.worst_case.search.space import Candidate, Space
 from workbench.worst_case.search.starts import known_starts
@@ -132,7 +133,8 @@ def search_worst_case(
 
     Args:
         goal: `first-price-poa`, `second-price-poa`, `pacing-over-throttling`, `throttling-over-pacing`,
-            `revenue-spread`, or a function from a Market to the number to maximize.
+            `revenue-spread`, `mix-over-pure`, `pure-over-mix`, or a function from a Market to the number to
+            maximize.
         buyers, goods: the most of each.
         out: the folder that the search lives in, and resumes from. By default a new temporary one.
         bids_per_good, min_bid, max_bid: restrictions. Bids are from 1 to 10,000 unless these say otherwise.
@@ -164,6 +166,8 @@ def search_worst_case(
     )
     if target.name == "revenue-spread" and space.depth < 2 and not space.reserve:
         raise InputError("revenue-spread needs two bids on a good, or else no equilibrium earns anything")
+    if target.name in MIX_GOALS and (space.buyers < 2 or len(space.slots) > 1):
+        raise InputError(f"{target.name} needs at least two buyers, and one slot")
     check_seed(seed)
     most = _ENDLESS if evaluations is None else whole_number("evaluations", evaluations, 1, _ENDLESS)
     clock = Clock(DEFAULT_LIMIT if time_limit is None and evaluations is None else time_limit)

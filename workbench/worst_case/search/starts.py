@@ -28,6 +28,11 @@ def stored_bounds() -> dict[str, dict[str, list[dict[str, Any]]]]:
     return json.loads(files(__package__).joinpath("bounds.json").read_text(encoding="utf-8"))
 
 
+def stored_mixes() -> dict[str, list[dict[str, Any]]]:
+    """Like `stored_records`, for the goals about mixes. In each market the pacers come first."""
+    return json.loads(files(__package__).joinpath("mixes.json").read_text(encoding="utf-8"))
+
+
 def papers_market(goal: str, side: int) -> Market:
     """The paper's family for a goal, as large as fits into so many buyers and goods."""
     if goal in ("first-price-poa", "second-price-poa"):
@@ -37,10 +42,10 @@ def papers_market(goal: str, side: int) -> Market:
 
 def known_starts(goal: Goal, space: Space) -> Iterator[Candidate]:
     """Each is filled up with zeros to the size of the space."""
-    if goal.name not in (records := stored_records()):
+    if goal.name not in (records := stored_records() | stored_mixes()):
         return
     side = max(2, min(space.buyers, space.goods))
-    family = [papers_market(goal.name, side), papers_market("first-price-poa", side)]
+    family = [] if goal.function else [papers_market(goal.name, side), papers_market("first-price-poa", side)]
     for market in (*(from_document(entry["market"]) for entry in records[goal.name]), *family):
         extra = space.buyers - market.n_buyers, space.goods - market.n_goods
         if min(extra) < 0:

@@ -1,0 +1,1 @@
+"""Markets in which some buyers pace and the others throttle."""
