@@ -1,5 +1,6 @@
 """The examples in the manual and the notebooks run as printed."""
 
+import shlex
 import os
 import re
 import shutil
@@ -27,14 +28,20 @@ def checkout(tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}-{page.stem}")
-def test_examples_run_and_links_lead_somewhere(page, checkout):
+def test_examples_run_and_links_lead_somewhere(page, checkout, cli, monkeypatch):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "MPLBACKEND": "agg",
     }
-    for language, shell in (("sh", ["bash", "-ec"]), ("python", [sys.executable, "-c"])):
+    monkeypatch.chdir(checkout)
+    lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", " ").splitlines()]
+    for shell, text in (*((["bash", "-ec"], line) for line in lines), ([sys.executable, "-c"], "\n".join(blocks(page, "python")))):
+        # A new process for each would take minutes. The README's commands do get theirs.
+        if text.startswith("workbench ") and not set(text) & set("|><&$") and page.parent != ROOT:
+            cli(*shlex.split(text, comments=True)[1:])
+            continue
         run = subprocess.run(
-            [*shell, "\n".join(blocks(page, language))],
+            [*shell, text],
             cwd=checkout,
             env=environment,
             capture_output=True,

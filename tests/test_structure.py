@@ -62,6 +62,8 @@ def test_each_argument_and_field_is_described_and_the_example_runs(name, tmp_pat
     if inspect.isfunction(thing):
         assert ("Returns:" in text) == (thing.__annotations__["return"] != "None")
         assert "Raises:" in text or parameters == ["ax"]
+    if name == "reproduce":  # its own tests run it, and it takes a while
+        return
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     example, report = doctest.DocTestParser().get_doctest(text, {"wb": wb, "Path": Path}, name, None, 0), []

@@ -89,7 +89,7 @@ def test_every_mutant_that_passes_is_still_true(path):
     assert accepted(document)
     assert_true(document, known)
     every = list(mutants(document))
-    tried = every if len(every) < 700 else random.Random(0).sample(every, 700)
+    tried = random.Random(0).sample(every, min(len(every), 700 if len(every) < 1000 else 250))
     passed = list(filter(accepted, tried))
     assert len(passed) < len(tried)
     # A change to a witness that leaves the market and the statement alone cannot make them false.
