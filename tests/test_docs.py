@@ -1,8 +1,8 @@
 """The examples in the manual and the notebooks run as printed."""
 
-import shlex
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -35,7 +35,10 @@ def test_examples_run_and_links_lead_somewhere(page, checkout, cli, monkeypatch)
     }
     monkeypatch.chdir(checkout)
     lines = [line for block in blocks(page, "sh") for line in block.replace("\\\n", " ").splitlines()]
-    for shell, text in (*((["bash", "-ec"], line) for line in lines), ([sys.executable, "-c"], "\n".join(blocks(page, "python")))):
+    for shell, text in (
+        *((["bash", "-ec"], line) for line in lines),
+        ([sys.executable, "-c"], "\n".join(blocks(page, "python"))),
+    ):
         # A new process for each would take minutes. The README's commands do get theirs.
         if text.startswith("workbench ") and not set(text) & set("|><&$") and page.parent != ROOT:
             cli(*shlex.split(text, comments=True)[1:])

@@ -23,6 +23,9 @@ from .equilibria.welfare import optimal_welfare as optimal_welfare
 from .errors import InputError as InputError
 from .errors import RefutedError as RefutedError
 from .errors import UndecidedError as UndecidedError
+from .families.analysis import FamilyAnalysis as FamilyAnalysis
+from .families.analysis import analyze_family as analyze_family
+from .families.family import Family as Family
 from .files.reading import read_market as read_market
 from .files.writing import write_market as write_market
 from .instances.catalog import EXAMPLES as EXAMPLES
@@ -49,6 +52,7 @@ from .report.latex import to_latex as to_latex
 from .report.plots.equilibria import plot_allocation as plot_allocation
 from .report.plots.equilibria import plot_dynamics as plot_dynamics
 from .report.plots.equilibria import plot_spend as plot_spend
+from .report.plots.families import plot_family as plot_family
 from .report.plots.migration import plot_migration as plot_migration
 from .report.plots.regimes import plot_regimes as plot_regimes
 from .report.plots.regimes import plot_reserves as plot_reserves

@@ -89,15 +89,15 @@ class Certificate(Displayed):
         from workbench.files.document import from_document
 
         if "market" not in self._document:
-            raise InputError("this certificate is about a class of markets, and holds no market")
+            raise InputError(f"this certificate is about a {self.kind} of markets, and holds no market")
         return from_document(self._document["market"])
 
     @property
-    def kind(self) -> Literal["exact", "enclosure", "approximate", "class"]:
-        """`exact`, `enclosure` or `approximate`; or `class`, which has no `market` and no parameters."""
+    def kind(self) -> Literal["exact", "enclosure", "approximate", "class", "family"]:
+        """`exact`, `enclosure` or `approximate`; or `class` or `family`, with no `market`."""
         proof = self._proof
-        if "class" in self._document:
-            return "class"
+        if "market" not in self._document:
+            return "class" if "class" in self._document else "family"
         if proof["type"] == "welfare":
             return "exact" if len(set(read_range(proof["value"]))) == 1 else "enclosure"
         if self._has_exact_parameters:
@@ -135,14 +135,14 @@ class Certificate(Displayed):
         """A sympy number, which is a Float unless the certificate is exact."""
         from workbench.certificates.values import sympy_total
 
-        return sympy_total(self.market, self._proof, "revenue") if self.kind != "class" else None
+        return sympy_total(self.market, self._proof, "revenue") if "market" in self._document else None
 
     @cached_property
     def liquid_welfare(self) -> Expr:
         from workbench.certificates.values import sympy_total
 
         key = "value" if "value" in self._proof else "liquid_welfare"
-        return sympy_total(self.market, self._proof, key) if self.kind != "class" else None
+        return sympy_total(self.market, self._proof, key) if "market" in self._document else None
 
     @property
     def bounds(self) -> dict[str, tuple[Fraction | None, Fraction | None]]:
@@ -175,7 +175,7 @@ class Certificate(Displayed):
         from workbench.certificates.values import decimal_parameters
 
         result: dict[str, Any] = {"kind": self.kind, "claims": list(self.claims)}
-        result["buyers"] = [] if self.kind == "class" else list(self.market.buyers)
+        result["buyers"] = list(self.market.buyers) if "market" in self._document else []
         result["parameters"] = decimal_parameters(self._proof, self._digits)
         result["intervals"] = [list(map(exact_text, side)) for side in self.intervals]
         if self.minimal_polynomials is not None:

@@ -5,7 +5,7 @@ from math import gcd
 from typing import Any
 
 from workbench.checker.boxes import Pair, Scaled, times
-from workbench.checker.game import VALUE_WON, Bids
+from workbench.checker.game import VALUE_WON, Bids, Game
 from workbench.checker.polynomials import (
     Polynomial,
     check_minimal,
@@ -142,16 +142,17 @@ def _read_parameter(value: Any, fields: list[Field], who: str) -> tuple[Any, Ran
 Place = tuple[Bids, int, Any, Any]  # a good's bids, the rank of one, the reserve and the click rates
 
 
-def exact_cost(places: list[Place], theta: list[Any], second: bool) -> Any:
-    """The cost of one buyer, from the place of each of her bids."""
+def exact_cost(places: list[Place], theta: list[Any], second: bool, below: list[Any] | None = None) -> Any:
+    """The cost of one buyer, from the place of each of her bids. Lower bids may have parameters `below`."""
     cost: Any = ZERO
+    below = below or theta
     for good, rank, reserve, slots in places:
         pay(10 * len(good) * min(len(slots), rank + 1), "the exact check")
         price, clear = (0, 1) if second else (good[rank][1], 0)
         for i, bid in good[rank + 1 :]:
             if clear == 0:
                 break
-            price, clear = price + clear * theta[i] * bid, clear * (1 - theta[i])
+            price, clear = price + clear * below[i] * bid, clear * (1 - below[i])
         price = price + clear * reserve if reserve else price
         # Entry k is her payment as if k more slots were taken.
         paid = [price if rate == 1 else price * rate for rate in slots[: rank + 1]]
@@ -162,10 +163,9 @@ def exact_cost(places: list[Place], theta: list[Any], second: bool) -> Any:
     return cost
 
 
-def bids_by_buyer(scaled: Scaled, theta: list[Any]) -> list[list[Place]]:
+def bids_by_buyer(game: Game, theta: list[Any]) -> list[list[Place]]:
     """The places of each buyer's bids, without those where higher bidders always fill the slots."""
-    game = scaled.game
-    bids: list[list[Place]] = [[] for _ in scaled.budgets]
+    bids: list[list[Place]] = [[] for _ in game.budgets]
     for j, good in game.goods.items():
         free = len(game.slots)
         for rank, (i, _) in enumerate(good):
@@ -187,7 +187,7 @@ def check_exact(scaled: Scaled, proof: dict[str, Any], second: bool) -> tuple[li
             low > 0 and high <= 1 and (high < 1 or theta[i] == 1),
             f"the parameter of {game.buyer(i)} is not in (0, 1]",
         )
-    box, bids = scaled.enclose(sides), bids_by_buyer(scaled, theta)
+    box, bids = scaled.enclose(sides), bids_by_buyer(game, theta)
     revenue, welfare = [ZERO] * 2, [ZERO] * 2
     rounded = list(zip(scaled.costs(box, second), scaled.costs(box, False), strict=True)) if fields else []
     for i, budget in enumerate(game.budgets):

@@ -32,10 +32,10 @@ def _room(shares: list[Fraction], rates: list[Fraction]) -> list[Fraction]:
     )
 
 
-def _read_allocation(game: Game, value: Any) -> tuple[Table, Fraction]:
+def _read_allocation(game: Game, value: Any, read: Any = numbers) -> tuple[Table, Fraction]:
     """Each good's shares, in clicks, and their liquid welfare."""
     table = record(value, '"allocation"', "buyer good share")
-    shares = read_entries(table, "share", len(game.budgets), game.n_goods)
+    shares = read_entries(table, "share", len(game.budgets), game.n_goods, read)
     pay(1000 * game.size, "an allocation")
     values = [ZERO] * len(game.budgets)
     for j, held in shares.items():
@@ -77,20 +77,36 @@ def _ties(
 
 
 def prove_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
-    """First-price equilibria share their multipliers, and so their ties. In none of them can the `capped`
-    buyers pay more than their budgets, or the others more than the best slots of each tie cost."""
     record(
         proof,
         "a pacing proof",
         "type auction parameters allocation revenue liquid_welfare",
         "capped" * bool(game.reserves),
     )
-    second, alpha = is_second(proof), numbers(proof["parameters"], '"parameters"', len(game.budgets))
+    total, most, welfare = check_pacing(game, proof, is_second(proof))
+    revenue, _, values = findings.values(proof, (total, total), (welfare, welfare))
+    if not is_second(proof):
+        findings.learn("first_price_pacing_revenue", revenue[0], most if game.reserves else revenue[1])
+    findings.sentences.append(
+        f"The stated multipliers and allocation are exactly a {proof['auction']}-price "
+        f"pacing equilibrium, with {values}."
+    )
+
+
+def check_pacing(
+    game: Game, proof: dict[str, Any], second: bool, read: Any = numbers
+) -> tuple[Any, Any, Any]:
+    """The revenue; with reserves, the most of any first-price equilibrium; and the liquid welfare.
+
+    First-price equilibria share their multipliers, and so their ties. In none of them can the `capped`
+    buyers pay more than their budgets, or the others more than the best slots of each tie cost.
+    """
+    alpha = read(proof["parameters"], '"parameters"', len(game.budgets))
     expect(not second or len(game.slots) == 1, "second-price pacing is defined for one slot only")
     require(all(0 <= a <= 1 for a in alpha), "a multiplier is outside [0, 1]")
     capped = {index(i, "a capped buyer", len(alpha)) for i in array(proof.get("capped", []), '"capped"')}
     require(all(game.budgets[i] for i in capped), "a capped buyer has no budget")
-    shares, welfare = _read_allocation(game, proof["allocation"])
+    shares, welfare = _read_allocation(game, proof["allocation"], read)
     spend, most = [ZERO] * len(alpha), sum((game.budgets[i] or ZERO for i in capped), ZERO)
     could_buy: dict[int, int] = {}  # a buyer who could have more of a good at its reserve
     for j in game.goods:
@@ -118,14 +134,7 @@ def prove_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
             require(
                 i not in could_buy, f"{unsold}, though {game.buyer(i)} bids its reserve and has money left"
             )
-    total = sum(spend, ZERO)
-    revenue, _, values = findings.values(proof, (total, total), (welfare, welfare))
-    if not second:
-        findings.learn("first_price_pacing_revenue", revenue[0], most if game.reserves else revenue[1])
-    findings.sentences.append(
-        f"The stated multipliers and allocation are exactly a {proof['auction']}-price "
-        f"pacing equilibrium, with {values}."
-    )
+    return sum(spend, ZERO), most, welfare
 
 
 def prove_near_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> None:
@@ -171,12 +180,20 @@ def prove_near_pacing(game: Game, proof: dict[str, Any], findings: Findings) -> 
 
 
 def prove_welfare(game: Game, proof: dict[str, Any], findings: Findings) -> None:
+    record(proof, "a welfare proof", "type allocation duals value")
+    value = findings.stated(proof, "value", check_welfare(game, proof))
+    findings.learn("optimal_welfare", *value)
+    findings.sentences.append(
+        f"By the stated allocation and dual solution, the optimal liquid welfare is {spoken_range(value)}."
+    )
+
+
+def check_welfare(game: Game, proof: dict[str, Any], read: Any = numbers) -> tuple[Any, Any]:
     """For β in [0, 1], min(v, B) ≤ β·v + (1 − β)·B. So no allocation beats Σ (1 − β)·B plus what the
     slots are worth in the order of β·b. Reserves play no part."""
-    record(proof, "a welfare proof", "type allocation duals value")
     game = game.without_reserves()
-    _, reached = _read_allocation(game, proof["allocation"])
-    duals = numbers(proof["duals"], '"duals"', len(game.budgets))
+    _, reached = _read_allocation(game, proof["allocation"], read)
+    duals = read(proof["duals"], '"duals"', len(game.budgets))
     bound = ZERO
     for good in game.goods.values():
         offers = (duals[i] * bid for i, bid in good)
@@ -187,8 +204,4 @@ def prove_welfare(game: Game, proof: dict[str, Any], findings: Findings) -> None
             f"the dual value of {game.buyer(i)} is not allowed",
         )
         bound += (1 - dual) * (budget or 0)
-    value = findings.stated(proof, "value", (reached, bound))
-    findings.learn("optimal_welfare", *value)
-    findings.sentences.append(
-        f"By the stated allocation and dual solution, the optimal liquid welfare is {spoken_range(value)}."
-    )
+    return reached, bound

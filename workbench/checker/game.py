@@ -102,9 +102,9 @@ def read_slots(value: Any) -> list[Fraction]:
     return rates
 
 
-def read_entries(table: dict[str, Any], key: str, n: int, m: int) -> Table:
+def read_entries(table: dict[str, Any], key: str, n: int, m: int, read: Any = numbers) -> Table:
     """The parallel lists "buyer", "good" and `key`. Goods with no entry are left out."""
-    values = numbers(table[key], f'"{key}"')
+    values = read(table[key], f'"{key}"')
     by_good: Table = defaultdict(dict)
     buyers, goods = (array(table[name], f'"{name}"', len(values)) for name in ("buyer", "good"))
     for i, j, value in zip(buyers, goods, values, strict=True):

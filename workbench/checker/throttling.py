@@ -138,7 +138,7 @@ def prove_approximate(game: Game, proof: dict[str, Any], findings: Findings) -> 
     for i, (t, budget) in enumerate(zip(theta, game.budgets, strict=True)):
         spend = [t * end for end in scaled.exact(costs[i])]
         if budget is not None and any(spend[0] <= x <= spend[1] for x in (budget, (1 - delta) * budget)):
-            bids = bids or bids_by_buyer(scaled, theta)  # too close to call when rounded
+            bids = bids or bids_by_buyer(game, theta)  # too close to call when rounded
             spend = [t * exact_cost(bids[i], theta, second)] * 2
         require(budget is None or spend[1] <= budget, f"{game.buyer(i)} spends more than her budget")
         needed = t >= 1 - delta or (budget is not None and spend[0] >= (1 - delta) * budget)

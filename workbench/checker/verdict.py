@@ -7,6 +7,7 @@ from typing import Any
 from workbench.checker.allocations import prove_near_pacing, prove_pacing, prove_welfare
 from workbench.checker.branching import prove_extreme
 from workbench.checker.classes import CLASS_ITEMS, COVERS, MarketClass, prove_weights, read_class
+from workbench.checker.families import FOR_EVERY, prove_family
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
 from workbench.checker.mixed import prove_mixed
@@ -62,12 +63,17 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
         type(document.get("version")) is int and 1 <= document["version"] <= VERSION,
         f"this checker reads versions 1 to {VERSION} only",
     )
-    subject = "class" if "class" in document and document["version"] > 1 else "market"
+    subject = next(
+        (key for key in ("class", "family") if key in document and document["version"] > 1), "market"
+    )
     record(document, "the certificate", f"format version {subject} proofs claims")
     expect(array(document["proofs"], '"proofs"'), "the certificate has no proofs")
     budget = Budget(len(data), work_factor)
     try:
         with spending(budget):
+            if subject == "family":
+                array(document["claims"], '"claims"', 0)
+                return prove_family(document["family"], document["proofs"])
             game = (
                 read_class(document["class"])
                 if subject == "class"
@@ -86,6 +92,8 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
 
 
 def subject_of(sentences: Any) -> str:
+    if sentences and sentences[0].startswith(FOR_EVERY):
+        return "family of markets"
     return "class of markets" if sentences and sentences[0].startswith(COVERS) else "market"
 
 

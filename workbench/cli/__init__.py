@@ -25,6 +25,7 @@ for _command in (
     solving.welfare,
     solving.equilibria,
     proving.certify,
+    proving.family,
     proving.verify,
     proving.checker,
     searching.search,

@@ -1,12 +1,13 @@
 """Commands that make and check certificates."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import workbench as wb
 from workbench.choices import ClaimName
-from workbench.cli.command import Output, check_output, command
+from workbench.cli.command import Output, check_output, command, say
 from workbench.cli.options import Algorithm, Auction, Goal, Method, Seed, Solver, TimeLimit, option
 from workbench.clock import Clock
 from workbench.errors import InputError
@@ -62,6 +63,60 @@ def certify(
         certificate = certify_within(found, strength, clock)
     certificate.save(output)
     return Output(lambda: certificate.to_dict() | {"certificate": output}, certificate)
+
+
+@command
+def family(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help='Market JSON with "symbols", such as {"eps": [0, 1]}.')
+    ],
+    claim: Annotated[
+        ClaimName, option("A ratio as in certify, or welfare.", metavar="NAME", parser=str)
+    ] = "first-price-poa",
+    output: Annotated[
+        str | None,
+        option(
+            "Write the certificate for every value, or else those of sample points.",
+            "--output",
+            "-o",
+            metavar="FILE",
+        ),
+    ] = None,
+    latex: Annotated[str | None, option("Write the statement as LaTeX.", metavar="FILE")] = None,
+    plot: Annotated[str | None, option("Draw the ratio: .png, .pdf or .svg.", metavar="FILE")] = None,
+    time_limit: TimeLimit = None,
+) -> Output:
+    """Solve a market with a symbol in it: formulas, limits and a proof."""
+    from workbench.files.atomic import write_text
+    from workbench.market.arguments import choose
+
+    for path in (output, latex, plot):
+        check_output(path, file)
+    if plot:
+        choose("the picture's suffix", Path(plot).suffix.lower(), (".png", ".pdf", ".svg"))
+    result = wb.analyze_family(wb.Family.read(file), claim, time_limit=time_limit)
+    written = []
+    for k, certificate in enumerate(
+        ([result.certificate] if result.certificate else result.samples) if output else ()
+    ):
+        first = Path(output or "")
+        certificate.save(place := first.with_stem(f"{first.stem}-{k + 1}") if k else first)
+        written.append(str(place))
+        say(f"wrote {place}" + ", for one sample point" * (not result.certificate))
+    if latex:
+        write_text(latex, wb.to_latex(result))
+    if plot:
+        from matplotlib.figure import Figure
+
+        from workbench.report.plots.style import save_figure
+
+        wb.plot_family(result, ax=(figure := Figure((7, 4.2), layout="constrained")).add_subplot())
+        save_figure(figure, plot)
+    paths = {
+        "certificate": output if result.certificate else None,
+        "samples": [] if result.certificate else written,
+    }
+    return Output(lambda: result.to_dict() | paths, result, failed=bool(result.reason))
 
 
 @command

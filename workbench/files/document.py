@@ -86,6 +86,8 @@ def document_fields(document: Any) -> dict[str, Any]:
     if not isinstance(document, dict) or "bids" not in document:
         raise InputError('a JSON market is an object with "bids" and "budgets"')
     check_version(document.get("version", 1), "market")
+    if "symbols" in document:
+        raise InputError("this is a family, with a symbol in it; use `workbench family`, or Family.read")
     if unknown := sorted(document.keys() - _KEYS):
         raise InputError(f"unknown key {shown(unknown[0])}; a market has {', '.join(sorted(_KEYS))}")
     bids = document["bids"]

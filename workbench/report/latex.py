@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from dataclasses import replace
 from typing import Any
 
 from workbench.certificates.certificate import Certificate
 from workbench.display.displayed import Displayed, table_of
 from workbench.display.table import Table
 from workbench.display.terminal import printable
+from workbench.families.analysis import FamilyAnalysis
 from workbench.market.market import Market
 from workbench.worst_case.bounds.bounding import WorstCaseBound
 from workbench.worst_case.search.searching import SearchResult
@@ -48,11 +50,16 @@ def escaped(text: object) -> str:
     return "".join(map(one, unicodedata.normalize("NFC", printable(text))))
 
 
+def _math(value: Any) -> str:
+    import sympy
+
+    names = {symbol: r"\varepsilon" for symbol in value.free_symbols if symbol.name in ("eps", "ε")}
+    return str(sympy.latex(value, symbol_names=names))
+
+
 def _cell(value: Any, side: str) -> str:
     if hasattr(value, "free_symbols"):
-        import sympy
-
-        return f"${sympy.latex(value)}$"
+        return f"${_math(value)}$"
     if value == "inf" and side == "r":
         return r"$\infty$"
     text = escaped(value)
@@ -79,6 +86,30 @@ def _tabular(table: Table) -> list[str]:
     return [*title, *body * bool(table.rows), r"\end{center}", *map(escaped, table.notes)]
 
 
+def _statement(result: FamilyAnalysis) -> str:
+    x, subject = _math(result.family.symbol), escaped(result.subject)
+    rows, (start, end) = [], result.family.interval
+    for piece in result.pieces:
+        low, high = map(_math, piece.interval)
+        formula = r"\mbox{undecided}" if piece.formula is None else _math(piece.formula)
+        rows.append(
+            f"{'' if piece.is_exact else chr(92) + 'ge '}{formula} & \\mbox{{if }} {low} < {x} < {high}"
+        )
+    rows += [f"{_math(value)} & \\mbox{{if }} {x} = {_math(place)}" for place, value in result.jumps]
+    ends = zip(result.limits, result.family.interval, strict=True)
+    limits = [f"to ${_math(limit)}$ as ${x} \\to {_math(at)}$" for limit, at in ends if limit is not None]
+    lines = [
+        r"\par\noindent\textbf{Proposition.}",
+        f"For ${_math(start)} < {x} < {_math(end)}$, in this family {subject} is",
+        r"\[ \renewcommand{\arraystretch}{2.2}\left\{ \begin{array}{ll}",
+        " \\\\\n".join(rf"\displaystyle {row}" for row in rows),
+        r"\end{array} \right. \]",
+        f"That tends {', and '.join(limits)}." * bool(limits),
+        escaped(result.evidence).replace(f"every {escaped(result.family.symbol)}.", f"every ${x}$."),
+    ]
+    return "\n".join(filter(None, lines)) + "\n"
+
+
 def to_latex(result: Displayed) -> str:
     """A market or a result, ready to paste. A certificate comes with its market and all that it proves.
 
@@ -97,10 +128,14 @@ def to_latex(result: Displayed) -> str:
     """
     if isinstance(result, WorstCaseBound):
         return "\n".join(map(to_latex, filter(None, [result.certificate, result.upper_certificate])))
+    if isinstance(result, FamilyAnalysis):
+        return "\n".join([*_tabular(replace(table_of(result.family), title="")), _statement(result)])
     if isinstance(result, SearchResult):
         result = result.certificate or result.market
     parts = (
-        [result.market, result] if isinstance(result, Certificate) and result.kind != "class" else [result]
+        [result.market, result]
+        if isinstance(result, Certificate) and result.kind not in ("class", "family")
+        else [result]
     )
     tables = (
         table_of(part, 20 if isinstance(part, Market) and part.n_goods > 10 else _ROWS) for part in parts

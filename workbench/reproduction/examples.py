@@ -15,10 +15,21 @@ from workbench.certificates.certifying import certify, certify_candidate, certif
 from workbench.choices import ClaimName
 from workbench.equilibria.throttling.enumeration.listing import enumerate_equilibria
 from workbench.equilibria.throttling.outcome import evaluate
+from workbench.families.analysis import FamilyAnalysis, Piece, analyze_family
+from workbench.families.catalog import named_family
 from workbench.instances.catalog import example
 from workbench.instances.families import generate
 from workbench.market.book import Good
 from workbench.reproduction.registry import CERTIFIED, EXACT, LIMIT, SYMBOLIC, Finding, checked, claim, solved
+
+
+def _family(goal: ClaimName, size: int = 2) -> tuple[Any, Piece, FamilyAnalysis]:
+    """The symbol, and the one piece, of a family that is certified for every ε."""
+    result = analyze_family(named_family(goal, size), goal, time_limit=LIMIT)
+    if result.certificate is None or len(result.pieces) > 1:
+        raise ArithmeticError(result.reason or "the family has no one certified formula")
+    checked(result.certificate)
+    return result.family.symbol, result.pieces[0], result
 
 
 def _ratio(family: str, goal: ClaimName, **settings: Any) -> tuple[Fraction, Certificate]:
@@ -97,10 +108,14 @@ def second_price_poa_family() -> Finding:
     m, eps = 10, Fraction(1, 100)
     ratio, proof = _ratio("second-price-poa", "second-price-poa", size=m, epsilon=eps)
     printed = (2 * m - 1) / (m + eps)
+    limits = [_family("second-price-poa", size)[2].limits[0] for size in (2, 3, 4)]
     return Finding(
         f"at m = 10, ε = 0.01 the welfare is {proof.liquid_welfare}, "
-        f"and the ratio {float(ratio):.6f} against {float(printed):.6f}",
-        proof.liquid_welfare == m + eps and ratio >= printed,
+        f"and the ratio {float(ratio):.6f} against {float(printed):.6f}; "
+        f"for m = 2, 3, 4 it tends to {limits}",
+        proof.liquid_welfare == m + eps
+        and ratio >= printed
+        and limits == [2 - Rational(1, k) for k in (2, 3, 4)],
         certificate=proof,
     )
 
@@ -118,31 +133,23 @@ def second_price_poa_family_at_one() -> Finding:
     )
 
 
-@claim(SYMBOLIC, "throttling earns 1 + (1 − ε)² where pacing earns 1")
+@claim(CERTIFIED, "throttling earns 1 + (1 − ε)² where pacing earns 1")
 def throttling_over_pacing_family() -> Finding:
-    eps = sympy.Symbol("ε", positive=True)
-    spend = _spend([[(0, 1 / eps), (1, 1 - eps)]], [eps, 1])
-    ratio, proof = _ratio("throttling-over-pacing", "throttling-over-pacing", epsilon="1/100")
-    holds = (
-        spend[0] == 1 and sympy.expand(spend[1] - (1 - eps) ** 2) == 0 and ratio == 1 + Fraction(99, 100) ** 2
+    eps, piece, result = _family("throttling-over-pacing")
+    throttling, pacing = (
+        piece.parts[f"first_price_{method}"]["revenue"] for method in ("throttling", "pacing")
     )
-    return Finding(
-        f"the buyers spend {spend}; the ratio is {float(ratio)} at ε = 0.01", holds, certificate=proof
-    )
+    holds = sympy.expand(throttling - 1 - (1 - eps) ** 2) == 0 and pacing == 1 and result.limits[0] == 2
+    words = f"they earn {throttling} and {pacing}; the ratio tends to {result.limits[0]}"
+    return Finding(words, holds, certificate=result.certificate)
 
 
-@claim(SYMBOLIC, "θ1 = (1 − ε)/(2 + ε), and pacing over throttling tends to 4/3")
+@claim(CERTIFIED, "θ1 = (1 − ε)/(2 + ε), and pacing over throttling tends to 4/3")
 def pacing_over_throttling_family() -> Finding:
-    eps = sympy.Symbol("ε", positive=True)
-    spend = _spend([[(0, 1 + eps), (1, 1)], [(0, 1)]], [(1 - eps) / (2 + eps), 1])
-    formula = (2 - eps) / sum(spend)
-    ratio, proof = _ratio("pacing-over-throttling", "pacing-over-throttling", epsilon="1/100")
-    holds = (
-        spend[0] == 1 - eps
-        and formula.subs(eps, Rational(1, 100)) == ratio
-        and formula.subs(eps, 0) == Rational(4, 3)
-    )
-    return Finding(f"the ratio is {sympy.factor(formula)}", holds, certificate=proof)
+    eps, piece, result = _family("pacing-over-throttling")
+    theta = piece.parts["first_price_throttling"]["parameters"][0]
+    holds = sympy.cancel(theta - (1 - eps) / (2 + eps)) == 0 and result.limits[0] == Rational(4, 3)
+    return Finding(f"the ratio is {piece.formula}", holds, certificate=result.certificate)
 
 
 @claim(CERTIFIED, "pacing over throttling is at most 2, and can reach 4/3")

@@ -105,7 +105,11 @@ def first_price_equilibrium_is_maximal() -> Finding:
 
 def _exists(auction: Auction, method: Method, count: int) -> Finding:
     kinds = [
-        checked(certify(solved(market, auction, method), digits=None if method == "pacing" else 12, time_limit=LIMIT)).kind
+        checked(
+            certify(
+                solved(market, auction, method), digits=None if method == "pacing" else 12, time_limit=LIMIT
+            )
+        ).kind
         for market in markets(count, most=5)
     ]
     wanted = {"exact"} if method == "pacing" else {"exact", "enclosure"}

@@ -120,14 +120,18 @@ class Outcome(Displayed):
         return by_buyer(self.market, parameter=self.parameters, spend=self.spend)
 
 
-def evaluate(market: Market, parameters: Any, auction: Auction = "first", *, ties: Any = None) -> Outcome:
+def evaluate(
+    market: Market, parameters: Any, auction: Auction = "first", *, ties: Any = None, order: Any = None
+) -> Outcome:
     """Applies the payment rule to one parameter for each buyer: θ, or α if the market says that she paces.
 
     Fractions, integers, strings and floats (as shortest decimals) are computed exactly. sympy
     expressions, symbols included, and mpmath numbers are computed in their own type.
 
     Args:
-        market: the market.
+        market: the market; or a `Family`, which gives formulas, and the equilibrium `conditions`.
+        order: for a family whose order of bids does not follow from its symbols: for each good the buyers,
+            from the highest bid down, without those below its reserve.
         parameters: from 0 to 1, as a list in buyer order or a mapping by name.
         auction: `first` or `second` price.
         ties: where pacers tie, the seller's draws, as in a mixed result. By default, those that come closest
@@ -144,6 +148,8 @@ def evaluate(market: Market, parameters: Any, auction: Auction = "first", *, tie
         >>> wb.evaluate(market, ["5/8", "4/5", 1], "second").revenue
         Fraction(97, 40)
     """
+    if of_family := getattr(market, "evaluate", None):
+        return of_family(parameters, auction, order)
     require_market(market)
     rule = Rule(auction)
     theta, convert = read_parameters(market, parameters)

@@ -15,6 +15,10 @@ from workbench.worst_case.search.goals import OTHER_EQUILIBRIUM, Goal
 from workbench.worst_case.search.space import Space
 
 MET = 1e-5  # a record this near to the bound, relatively, has met it
+UNBOUNDED = (
+    "There is no bound: bids (2, 1, 1), (1, 2, 0), (0, 0, 2) with budgets ε, ε, ∞ have a spread of at least "
+    "(1 + 2ε)/(3ε). That family is certified for every ε, in models/families/."
+)
 _WORK = 10**9  # of the checker. It limits the grid, so the bound does not depend on the machine's speed.
 
 
@@ -27,6 +31,17 @@ class Ceiling:
 
     def is_met(self, ratio: float) -> bool:
         return ratio >= self.value * (1 - MET)
+
+
+def is_unbounded(goal: Goal, space: Space) -> bool:
+    """Whether the family in `UNBOUNDED` fits, once it is scaled."""
+    has_room = min(space.buyers, space.goods) >= 3 and space.depth >= 2 and space.high >= 2 * space.low
+    return (
+        goal.name == "revenue-spread"
+        and has_room
+        and not (space.ratio or space.reserve)
+        and space.slots == ONE_SLOT
+    )
 
 
 def ceiling(goal: Goal, space: Space) -> Ceiling | None:

@@ -24,7 +24,7 @@ from workbench.files.atomic import PathLike
 from workbench.instances.families import whole_number
 from workbench.market.market import Market
 from workbench.worst_case.folders import CERTIFICATE, MARKET, UPPER, locked
-from workbench.worst_case.search.ceiling import MET, Ceiling, ceiling
+from workbench.worst_case.search.ceiling import MET, UNBOUNDED, Ceiling, ceiling, is_unbounded
 from workbench.worst_case.search.folder import SearchFolder
 from workbench.worst_case.search.goals import Goal
 from workbench.worst_case.search.mixes import MIX_GOALS
@@ -54,6 +54,7 @@ class SearchResult(Result):
         folder: where the search lives.
         upper: a bound for all markets with these restrictions, of any size, or None if none is quick to get.
         upper_certificate: its proof. Without one, `upper` comes from a theorem.
+        unbounded: whether a certified family shows that markets with these restrictions reach every ratio.
 
     Example:
         >>> found = wb.search_worst_case("first-price-poa", 2, 2, out="run", evaluations=50, workers=1)
@@ -71,6 +72,7 @@ class SearchResult(Result):
     folder: Path
     upper: float | None = None
     upper_certificate: Certificate | None = None
+    unbounded: bool = False
 
     @property
     def settled(self) -> bool:
@@ -85,7 +87,12 @@ class SearchResult(Result):
         }
         counts = {"evaluations": self.evaluations, "history": list(map(list, self.history))}
         upper = self.upper_certificate and str(self.folder / UPPER)
-        bound = {"upper": self.upper, "upper_certificate": upper, "settled": self.settled}
+        bound = {
+            "upper": self.upper,
+            "upper_certificate": upper,
+            "settled": self.settled,
+            "unbounded": self.unbounded,
+        }
         return {"goal": self.goal, "ratio": self.ratio, "value": self.value, **paths, **counts, **bound}
 
     def _table(self, limit: int | None) -> Table:
@@ -101,6 +108,7 @@ class SearchResult(Result):
             upper = math.ceil(self.upper * 1e7) / 1e7
             notes.append(f"No market with these restrictions, of any size, passes {upper:.8g} ({evidence}).")
             notes += [f"The search has met that bound, to a relative {MET:g}."] * self.settled
+        notes += [UNBOUNDED] * self.unbounded
         notes.append(f"{self.evaluations:,} evaluations; saved in {self.folder}")
         return Table(title, market.headings, market.align, market.rows, notes)
 
@@ -195,6 +203,7 @@ def search_worst_case(
         path,
         search.ceiling.value if search.ceiling else None,
         search.ceiling.certificate if search.ceiling else None,
+        is_unbounded(target, space),
     )
 
 

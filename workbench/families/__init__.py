@@ -1,0 +1,1 @@
+"""Markets whose numbers are formulas in a symbol."""
