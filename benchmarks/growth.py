@@ -1,6 +1,5 @@
 """From 10⁶ to 10⁷ bids, and the way from an array or a file to a market."""
 
-import os
 import tempfile
 
 import workbench as wb
@@ -50,8 +49,6 @@ def files(family):
 
 
 def main():
-    # A virtual machine can take longer to hand out fresh memory than the job takes. So glibc keeps it.
-    os.environ |= {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**33)}
     cases = [(growth, name) for name in MARKETS]
     cases += [(case, family) for case in (arrays, files) for family in ("lognormal", "platform")]
     run(["job at 10⁷ bids; baseline", "time", "baseline", "ratio", "at most"], cases)

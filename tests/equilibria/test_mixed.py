@@ -174,13 +174,16 @@ def test_methods_on_the_command_line(cli, file, tmp_path):
     for arguments in (
         [file(table.format("Pacing"), "own.csv")],
         [plain := file(table.format("cpc")), "--pacers", "A"],
-        [plain, "--methods", file("buyer,method\nA,pacing\n", "methods.csv")],
+        [plain, "--methods", file("Our buyers\nbuyer,method\nA,pacing\n", "methods.csv")],
     ):
         result = cli("solve", *arguments, "--method", "mixed", "--json")
         assert result["parameters"] == [0.5, 1] and len(result["ties"]) == 2
     assert "needs a market with methods" in cli("solve", plain, "--method", "mixed", code=2).stderr
     for option in (["--pacers", "Z"], ["--methods", file("Z,pacing\n", "z.csv")]):
         assert "unknown buyer 'Z'" in cli("solve", plain, *option, code=2).stderr
+    assert (
+        "no column" in cli("solve", plain, "--methods", file("A,pcing\nB,pacing\n", "t.csv"), code=2).stderr
+    )
     assert "first_price_mixed" not in cli("analyze", plain, "--json")
     report = cli("analyze", plain, "--pacers", "A", "--out", tmp_path / "proofs", "--json")
     assert report["first_price_mixed"]["revenue"] == 1 and "second_price_mixed" in report["certificates"]

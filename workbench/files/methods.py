@@ -14,6 +14,8 @@ from workbench.market.tables.grid import same_look
 from workbench.market.tables.headings import fits
 from workbench.market.tables.methods import holds_methods, methods_in
 
+_TITLE_ROWS = 10
+
 
 def read_method_file(path: PathLike, buyers: Sequence[str], encoding: str | None) -> Any:
     """A JSON list or object; or a table of buyers and methods, or of methods alone in buyer order."""
@@ -27,18 +29,19 @@ def read_method_file(path: PathLike, buyers: Sequence[str], encoding: str | None
         )
     grid = open_grid(source, "methods")
     columns = range(len(grid.columns))
-    for first in range(min(2, len(grid))):
+    known, found = {same_look(name): name for name in buyers}, []
+    for first in range(min(_TITLE_ROWS, len(grid))):
         body = grid.below(first)
-        if found := [k for k in columns if holds_methods(body, k)]:
+        found = [k for k in columns if holds_methods(body, k)]
+        if found or known.keys() & set(map(same_look, grid.row(first))):  # a buyer's row is no title
             break
-    else:
+    if not found:
         raise source.error("no column holds only the words throttling and pacing")
     others = [k for k in columns if k != found[0] and body.filled(k).any()]
     if not others:
         return [text.casefold() for text in body.text(found[0]).to_pylist()]
-    label = next((k for k in others if first and fits(grid.cell(0, k), "buyer")), others[0])
+    label = next((k for k in others if first and fits(grid.cell(first - 1, k), "buyer")), others[0])
     owners, names = body.names(label)
-    known = {same_look(name): name for name in buyers}
     for code, name in enumerate(names):
         if same_look(name) not in known:
             raise body.error(
