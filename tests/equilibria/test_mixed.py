@@ -205,7 +205,7 @@ def test_migration_runs_from_one_pure_market_to_the_other():
 def test_searches_and_the_atlas(tmp_path, goal):
     for entry in stored_mixes()[goal]:
         path = ROOT / f"models/atlas/{goal}/{entry['side']}x{entry['side']}/certificate.json"
-        assert wb.read_certificate(path).bounds[goal.replace("-", "_")][0] >= entry["ratio"]
+        assert wb.read_certificate(path).bounds[goal.replace("-", "_")][0] >= Fraction(str(entry["ratio"]))
     found = wb.search_worst_case(goal, 3, 3, out=tmp_path, evaluations=30, workers=1)
     assert found.upper == 2 > found.ratio > 1.05
     assert_true(json.loads(found.certificate.to_json()), {})

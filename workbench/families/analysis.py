@@ -214,9 +214,7 @@ def analyze_family(
     supremum = (
         None
         if reason
-        else max(
-            [*jumps.values(), *(x for span, _ in merged for x in _peaks(span))], key=lambda x: x.evalf(30)
-        )
+        else max([*jumps.values(), *(x for span in spans for x in _peaks(span))], key=lambda x: x.evalf(30))
     )
     places = tuple((point.exact, value) for point, value in jumps.items())
     return FamilyAnalysis(
