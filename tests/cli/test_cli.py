@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
 from workbench.cli import app
 
@@ -69,3 +70,21 @@ def test_start_up_imports_nothing_heavy():
     heavy = {"numpy", "sympy", "cvxpy", "pyomo", "numba", "pandas", "matplotlib"}
     code = f"import sys, workbench.cli; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_each_help_page_has_an_example_that_parses(cli):
+    group = typer.main.get_command(app)
+    for name, command in group.commands.items():
+        page = cli(name, "--help").stdout
+        example = next(line for line in page.splitlines() if line.startswith(f"  workbench {name} "))
+        command.make_context(name, example.split()[2:])
+        own, _, reading = page.partition("Reading the market:")
+        assert "--encoding" not in own and ("--encoding" in reading) == bool(reading)
+
+
+def test_verify_confirms_the_market(cli, file, tmp_path):
+    cli("certify", path := file(MARKET, "m.json"), "-o", proof := tmp_path / "proof.json")
+    assert "That is the market in" in cli("verify", proof, "--market", path).stdout
+    assert "differs in budgets" in cli("verify", proof, "--market", path, "--budget", 2, code=1).stdout
+    other = file(MARKET.replace("[1, 3]", "[1, 3.0000001]"), "other.json")
+    assert "differs in bids" in cli("verify", proof, "--market", other, "--json", code=1)["reason"]

@@ -252,12 +252,18 @@ def _decide(name: str, data: bytes, work_factor: Any) -> Verdict:
         raise InputError(f"{name}: {error}") from None
 
 
-def verify(certificate: Certificate | PathLike | dict[str, Any], *, work_factor: int = 1) -> Verdict:
+def verify(
+    certificate: Certificate | PathLike | dict[str, Any],
+    *,
+    work_factor: int = 1,
+    market: Market | None = None,
+) -> Verdict:
     """Checks a certificate from scratch.
 
     Args:
         certificate: itself, its file, or its JSON object.
         work_factor: multiplies the limit on work.
+        market: if given, the certificate is valid only if it is about this market, names and order included.
 
     Returns:
         Whether it is valid, and what it proves or the step that fails.
@@ -270,7 +276,32 @@ def verify(certificate: Certificate | PathLike | dict[str, Any], *, work_factor:
         >>> wb.verify(wb.certify(wb.solve(market))).valid
         True
     """
-    return _decide(*_read(certificate), work_factor)
+    name, data = _read(certificate)
+    verdict = _decide(name, data, work_factor)
+    if market is None or not verdict:
+        return verdict
+    from workbench.market.arguments import require_market
+
+    require_market(market)
+    own = Certificate(verdict.claims, syntax.load(data)).market
+    if own == market:
+        return verdict
+    fields = (
+        "n_buyers",
+        "n_goods",
+        "buyers",
+        "goods",
+        "budgets",
+        "volumes",
+        "reserves",
+        "slots",
+        "methods",
+        "priority",
+    )
+    odd = next((key for key in fields if getattr(own, key) != getattr(market, key)), "bids")
+    return Verdict(
+        False, (), f"it is about another market, which differs in {odd.replace('n_', 'the number of ')}"
+    )
 
 
 def read_certificate(path: PathLike, *, work_factor: int = 1) -> Certificate:

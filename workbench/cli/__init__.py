@@ -8,6 +8,7 @@ import sys
 import typer
 
 from workbench.cli import instances, proving, reporting, searching, solving
+from workbench.cli.help import Command
 from workbench.display.spelling import SPELL
 
 app = typer.Typer(
@@ -38,7 +39,7 @@ for _command in (
     reporting.plot,
     reporting.export,
 ):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -122,13 +122,18 @@ def family(
 @command
 def verify(
     file: Annotated[str, typer.Argument(metavar="FILE", help="A certificate, or - for standard input.")],
+    read: Any,
+    about: Annotated[
+        str | None, option("Confirm that it is about this market.", "--market", metavar="FILE")
+    ] = None,
     work_factor: Annotated[
         int, option("Allow N times as much work as the file's size warrants.", metavar="N")
     ] = 1,
 ) -> Output:
     """Check a certificate from scratch, and say what it proves."""
-    verdict = wb.verify(file, work_factor=work_factor)
-    return Output(verdict.to_dict, str(verdict), failed=not verdict.valid)
+    verdict = wb.verify(file, work_factor=work_factor, market=None if about is None else read(about))
+    same = f"\nThat is the market in {about}." * bool(about and verdict)
+    return Output(verdict.to_dict, str(verdict) + same, failed=not verdict.valid)
 
 
 @command

@@ -90,7 +90,7 @@ def smoothed_equilibria(
     next_yield, screened_at = 6.0, np.append(anchor, 0.0)
     for point, _ in zip(follow(system, np.append(anchor, 0.0), clock, scale), range(steps), strict=False):
         tau = _FIRST_TAU * np.exp(-point[-1])
-        progress("second-price pacing: at a temperature of %.1e", tau)
+        progress("second-price pacing: the bids are ranked to within %.1e", tau)
         if np.abs(point - screened_at)[:-1].max() > _SPARE / 4 or abs(point[-1] - screened_at[-1]) > 0.4:
             multipliers, screened_at = np.exp(point[:-1]), point
             paced = multipliers[whole.bidders] * whole.amounts

@@ -150,7 +150,7 @@ def with_cycles_solved(book: Book, rough: Pacing, solve: Callable[[Book, Floats]
     nodes = np.bincount(labels, minlength=count) + np.bincount(buyers, minlength=count + 1)[1:]
     wanted = (np.bincount(labels[small.goods[linking]], minlength=count) >= nodes) & (sizes <= _PIECE)
     batches = np.where(wanted, (sizes * wanted).cumsum() // _PIECE, -1)[labels]
-    progress("%d of %d bids are in pieces with a cycle", (sizes * wanted).sum(), book.n_bids)
+    progress("%d of %d bids are close enough to need a solver", (sizes * wanted).sum(), book.n_bids)
     for goods in (group for group in groups(batches) if batches[group[0]] >= 0):
         piece = part_of(small, goods, is_free)
         if found := solve(piece.book, multipliers[piece.buyers]):

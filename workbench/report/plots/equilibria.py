@@ -9,7 +9,7 @@ import numpy as np
 from workbench.equilibria.results import HELD, Equilibrium, OptimalWelfare
 from workbench.errors import InputError
 from workbench.market.market import book_of
-from workbench.report.plots.style import COLOURS, GUIDE, axes, label, legend, name_ticks, series
+from workbench.report.plots.style import COLOURS, axes, label, legend, name_ticks, series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,7 +57,7 @@ def plot_dynamics(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_spend(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
-    """Spend against budget: bars for a few buyers, and a scatter for many.
+    """Spend, budgets and parameters: as bars for a few buyers, and for many as two curves in one order.
 
     Args:
         result: an equilibrium.
@@ -94,26 +94,46 @@ def plot_spend(result: Equilibrium, *, ax: Axes | None = None) -> Axes:
         handles += ax.plot(budgets[finite], rows[finite], "|", color="k", markersize=size, markeredgewidth=2)
         name_ticks(ax.yaxis, result.buyers)
         ax.set_ylim(len(rows) - 0.5, -0.5)
-        legend(ax, handles, [*names, "budget"], markerscale=0.5, loc="center left", bbox_to_anchor=(1, 0.5))
+        beside = ax.secondary_yaxis("right", ylabel="parameter")
+        beside.set_ticks(rows, [f"{x:.3g}" for x in result.parameters])
+        beside.spines["right"].set_visible(False)
+        beside.tick_params(length=0)
+        legend(
+            ax,
+            handles,
+            [*names, "budget"],
+            markerscale=0.5,
+            ncols=3,
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.16),
+        )
         return ax
-    title += "" if finite.all() else f" ({np.sum(~finite)} without a budget not shown)"
-    ax = axes(ax, title, "budget", "expected spend")
-    for mask, _, k in groups:
-        look = {
-            "marker": "ox"[k],
-            "color": COLOURS[k],
-            "linestyle": "",
-            "markersize": 4,
-            "rasterized": len(rows) > 5000,
-        }
-        handles += ax.plot(budgets[mask & finite], result.spend[mask & finite], **look)
-    handles.append(ax.axline((0, 0), slope=1, **GUIDE))
-    legend(ax, handles, [*names, "spend = budget"], loc="upper left")
+    ax = axes(
+        ax,
+        f"{title}\n{held.sum():,} of {len(rows):,} buyers are {verb}",
+        "buyers, by their parameters",
+        "from 0 to 1",
+    )
+    used = result.spend / budgets
+    order = np.lexsort((-used, result.parameters))
+    lines = [
+        ax.step(rows + 1, values[order], where="mid", **series(k))[0]
+        for k, values in enumerate((result.parameters, used))
+    ]
+    ax.set_ylim(0, 1.03)
+    legend(
+        ax,
+        lines,
+        ["parameter", "share of the budget spent"],
+        ncols=2,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+    )
     return ax
 
 
 def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = None) -> Axes:
-    """The expected share of each good that each buyer gets. A large market is pooled into blocks.
+    """Each buyer's expected share of each good. A large market is sorted, and pooled into blocks.
 
     Args:
         result: an equilibrium, or the optimal welfare.
@@ -137,10 +157,19 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = N
     market, table = result.market, result.allocation.tocoo()
     n, m = table.shape
     image = np.zeros((min(n, _PIXELS), min(m, _PIXELS)))
-    pixels = table.row.astype(np.int64) * len(image) // n, table.col.astype(np.int64) * image.shape[1] // m
+    is_sorted = max(n, m) > _NAMED
+    buyers, goods = _by_winner(table) if is_sorted else (np.arange(n), np.arange(m))
+    pixels = (
+        np.argsort(buyers)[table.row] * len(image) // n,
+        np.argsort(goods)[table.col] * image.shape[1] // m,
+    )
     np.maximum.at(image, pixels, table.data)
     top = image.max() if 0 < image.max() < 0.5 else 1.0
-    ax = axes(ax, title, "good", "buyer")
+    ax = axes(
+        ax,
+        title,
+        *(("goods, by their main winner", "buyers, from who wins most") if is_sorted else ("good", "buyer")),
+    )
     unit = "share" if market.slots == (1,) else "clicks"
     extent = -0.5, m - 0.5, n - 0.5, -0.5
     drawn = ax.imshow(image, "Blues", vmin=0, vmax=top, aspect="auto", extent=extent, interpolation="nearest")
@@ -148,12 +177,21 @@ def plot_allocation(result: Equilibrium | OptimalWelfare, *, ax: Axes | None = N
         drawn, ax=ax, label=unit if image.shape == (n, m) else f"{unit}, the largest in a block"
     )
     if n <= _NAMED:
-        name_ticks(ax.yaxis, market.buyers)
+        name_ticks(ax.yaxis, [market.buyers[i] for i in buyers])
     if m <= _NAMED:
         slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if max(map(len, market.goods)) > 3 else {}
         slanted |= {"rotation": 90, "ha": "center", "fontsize": 8} if m > 12 else {}
-        name_ticks(ax.xaxis, market.goods, **slanted)
+        name_ticks(ax.xaxis, [market.goods[j] for j in goods], **slanted)
     for i, j, share in zip(table.row, table.col, table.data, strict=True) if max(n, m) <= 10 else ():
         colour = "white" if share > 0.55 * top else "black"
         ax.text(j, i, f"{share:.2f}", ha="center", va="center", fontsize=9, color=colour)
     return ax
+
+
+def _by_winner(table: Any) -> tuple[Any, Any]:
+    """Orders of the buyers and of the goods, which bring each good's largest share near the diagonal."""
+    n, m = table.shape
+    buyers = np.argsort(-np.bincount(table.row, table.data, n), kind="stable")
+    winners, rising = np.full(m, n), np.argsort(table.data, kind="stable")
+    winners[table.col[rising]] = np.argsort(buyers)[table.row[rising]]
+    return buyers, np.argsort(winners, kind="stable")

@@ -27,6 +27,17 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_GOALS = {
+    "first-price-poa": "first-price anarchy",
+    "second-price-poa": "second-price anarchy",
+    "pacing-over-throttling": "pacing over throttling",
+    "throttling-over-pacing": "throttling over pacing",
+    "revenue-spread": "best over worst revenue",
+    "mix-over-pure": "a mix over the better pure market",
+    "pure-over-mix": "the worse pure market over a mix",
+}
+
+
 def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> Axes:
     """The record as a search went on, from its result or its folder.
 
@@ -55,7 +66,7 @@ def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> A
     counts, values = zip(*history, strict=True)
     ax = axes(
         ax,
-        f"Search for {goal}",
+        f"Search for {_GOALS.get(goal, goal)}",
         "markets evaluated",
         "value" if goal.startswith("own") else "certified lower bound",
     )
@@ -143,12 +154,12 @@ def _sizes(ax: Axes | None) -> Axes:
         # Two pairs of goals all but coincide, so the first of each has the larger markers.
         style = series(k, marked=True, size=4 if k % 2 else 10)
         lines += ax.plot(sides, [entry["ratio"] for entry in entries], **style)
-        labels.append(goal)
+        labels.append(_GOALS[goal])
     for goal, marker in (("first-price-poa", "x"), ("pacing-over-throttling", "+")):
         lines += ax.plot(
             sides, [entry["paper"] for entry in records[goal]], color="0.3", marker=marker, linewidth=0.7
         )
-        labels.append(f"paper: {goal}")
+        labels.append(f"the paper's family: {_GOALS[goal]}")
     ax.set_xticks(sides, [f"{side}×{side}" for side in sides])
     ax.set_ylim(1.25, 2.05)
     legend(ax, lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.9)

@@ -97,7 +97,13 @@ class BranchAndBound:
             heapq.heappop(self._open)
             if (visits := self._visits) % 200 == 0:
                 value, bound = abs(self.score), abs(self.bound)
-                progress("%s: %d boxes, value %.9g, bound %.9g", self.objective, visits, value, bound)
+                progress(
+                    "%s: after %d cases, the best found is %.9g, and none passes %.9g",
+                    self.objective,
+                    visits,
+                    value,
+                    bound,
+                )
 
     def steps(self) -> list[list[Any]]:
         for *_, cell in self._open:

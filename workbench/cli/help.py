@@ -1,0 +1,47 @@
+"""Help pages: an example for each command, and the options for reading a market under their own heading."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from typer.core import TyperCommand
+
+from workbench.cli.options import READING
+
+_MARKET = "models/ad-market.csv"
+EXAMPLES = {
+    "analyze": f"{_MARKET} --reserve 3 --out proofs",
+    "solve": f"{_MARKET} --auction second --objective max-revenue",
+    "welfare": f"{_MARKET} --budget 5",
+    "equilibria": "models/examples/variable-gadget.json",
+    "certify": f"{_MARKET} --claim first-price-poa -o proof.json",
+    "family": "models/families/revenue-spread.json --claim revenue-spread",
+    "verify": f"proof.json --market {_MARKET}",
+    "checker": "-o check_certificate.py",
+    "search": "first-price-poa --buyers 2 --goods 2 --out run",
+    "bound": "first-price-poa --bids-per-good 3 --out bounds",
+    "sweep": "lognormal --set seed=0..2 --set auction=first,second --out grid",
+    "generate": "platform --buyers 100 --goods 1000 -o market.csv",
+    "reduce": "sat formula.cnf -o market.json --solve",
+    "reproduce": "--out claims",
+    "simulate": f"{_MARKET} --auction second --rounds 20000",
+    "plot": f"regimes {_MARKET} -o regimes.pdf",
+    "export": f"equilibrium {_MARKET} -o equilibrium.tex",
+}
+
+
+class Command(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        parameters = self.get_params(ctx)
+        reads = {parameter.name for parameter in parameters} >= READING.keys()
+        sections: dict[str, list[Any]] = {"Arguments": [], "Options": [], "Reading the market": []}
+        for parameter in parameters:
+            kind = "Reading the market" if reads and parameter.name in READING else "Options"
+            if record := parameter.get_help_record(ctx):
+                sections["Arguments" if parameter.param_type_name == "argument" else kind].append(record)
+        with formatter.section("Example"):
+            formatter.write(f"  workbench {self.name} {EXAMPLES[str(self.name)]}\n")
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
