@@ -65,18 +65,20 @@ def mixed_equilibrium(
                 if attempt or seed
                 else guess
             )
-            begin, best, idle = fresh if attempt or start is None else start.parameters, np.inf, 0
+            # Every second attempt goes on, more calmly, from the best point of the one before.
+            begin = start.parameters if start and (attempt % 2 or not attempt) else fresh
+            best, idle = np.inf, 0
             for number, (profile, error) in enumerate(_rounds(book, paces, rule, begin, attempt, clock)):
                 clock.check("looking for a mixed equilibrium")
                 progress("mixed equilibrium: every condition is met to within %.1e", error)
-                best, idle = (error, 0) if error < best / 2 else (best, idle + 1)
+                best, idle, start = (error, 0, profile) if error < best / 2 else (best, idle + 1, start)
                 if is_small and (error <= _AIM or number % (6 + book.n_bids // 100) == 5):
                     sharp, sharp_error = polished(book, paces, profile, rule)
                     if sharp_error <= _AIM:
                         return sharp
                 if error <= _AIM or (error <= TOLERANCE and idle > 5):
                     return profile
-                if idle > (40 if is_small else 150) * (1 + attempt // 3):
+                if idle > (40 if is_small else 150) * (1 + attempt // 3) * (1 + 2 * (attempt % 2)):
                     break
             clock.check("looking for a mixed equilibrium")
     raise UndecidedError("no mixed equilibrium was reached")
@@ -96,7 +98,9 @@ def _rounds(
         if lots.n_bids:
             caps = spending_caps(lots)
             demand = Demand(caps, 0 * caps)
-            if number < 3 and lots.n_bids > SMALL:  # the θ still move far
+            if (
+                number < 3 and lots.n_bids > SMALL and (not number or attempt % 2 == 0)
+            ):  # the θ still move far
                 point = (
                     smoothed_start(lots, attempt, clock)
                     if rule.second_price
@@ -112,8 +116,7 @@ def _rounds(
         spend, error = judged(book, paces, profile, rule)
         yield profile, error
         with np.errstate(divide="ignore"):
-            room = np.minimum(np.log(book.budgets / spend), -np.log(parameters))
-        move = np.where(paces, np.log(profile.parameters / parameters), room)
+            move = np.minimum(np.log(book.budgets / spend), -np.log(profile.parameters))
         gains = np.where(
             move * last_move > 0,
             np.minimum(gains * np.where(gains > 20, 3.0, growth), 1e9),
