@@ -128,6 +128,10 @@ def open_workers(count: int | None, scheduler: str | None) -> Iterator[Workers]:
         yield _Remote(submit, (loky.BrokenProcessPool,), count + 1)
     finally:
         pools[-1].shutdown(kill_workers=True)
+        # loky leaves this thread to free a semaphore. An exit in the middle is reported as a leak.
+        for thread in threading.enumerate():
+            if thread.name == "QueueFeederThread":
+                thread.join(0.5)
         held.close()
         lifeline.close()
 
