@@ -15,6 +15,7 @@ import numpy as np
 
 from workbench.auctions import floats, generic
 from workbench.auctions.rule import Rule
+from workbench.choices import Method
 from workbench.errors import InputError, NotOfferedError
 from workbench.market.book import Book, Good
 from workbench.market.market import Market, stored
@@ -69,6 +70,12 @@ def pacers_of(market: Market) -> Mask:
     if len(market.slots) > 1 and paces.any() and not paces.all():
         raise NotOfferedError("a mix of pacing and throttling is not offered with several slots")
     return paces
+
+
+def method_of(market: Market) -> Method:
+    """`mixed`, unless all its buyers are of one kind."""
+    paces = pacers_of(market)
+    return "pacing" if paces.all() else "mixed" if paces.any() else "throttling"
 
 
 def reserves_of(book: Book) -> Floats:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench.auctions.lots import Lots
-from workbench.auctions.mixed import Profile, pacers_of
+from workbench.auctions.mixed import Profile, method_of, pacers_of
 from workbench.auctions.pacing import Pacing
 from workbench.auctions.rule import Rule
 from workbench.certificates.allocations import pacing_proof
@@ -50,8 +50,7 @@ def certify(
 
     Args:
         result: of `solve` or `optimal_welfare`.
-        exact: rational or algebraic parameters. Pacing and optimal welfare are proved so wherever they can
-            be.
+        exact: rational or algebraic parameters. Pacing and optimal welfare get them where they can.
         digits: a box with sides this narrow that holds an exact equilibrium.
         delta: rational parameters that are a δ-approximate equilibrium.
         time_limit: seconds; 60 unless given.
@@ -168,11 +167,9 @@ def certify_candidate(
     if all(isinstance(x, Fraction) or getattr(x, "is_Rational", False) for x in theta):
         theta = [Fraction(int(x.numerator), int(x.denominator)) for x in theta]
     rational, prover = isinstance(theta[0], Fraction), Prover(market)
+    method = method_of(market) if method == "mixed" else method
     if method == "mixed":
-        paces = pacers_of(market)
-        if paces.any() and not paces.all():
-            return prover.certificate([_mixed_candidate(prover, theta, rule, strength, clock)], digits=digits)
-        method = "pacing" if paces.all() else "throttling"
+        return prover.certificate([_mixed_candidate(prover, theta, rule, strength, clock)], digits=digits)
     if method == "pacing":
         if not rational:
             raise InputError("pacing multipliers must be rational")

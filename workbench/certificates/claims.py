@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.auctions.mixed import pacers_of
+from workbench.auctions.mixed import method_of
 from workbench.certificates.certificate import Certificate
 from workbench.certificates.proving import Prover, Strength
 from workbench.choices import Auction, ClaimName, Method, ObjectiveName, Ratio
@@ -60,7 +60,7 @@ class Dossier:
         if name == "welfare":
             return self.about(self._result(_WELFARE, 1))
         keys = _NEEDS[name]
-        if "mix" in name and len(set(pacers_of(self._prover.market))) < 2:
+        if "mix" in name and method_of(self._prover.market) != "mixed":
             raise InputError(f"{name} needs a market with buyers of both methods")
         for done, key in enumerate(keys):
             self._result(key, 0.6 / (len(keys) - done))

@@ -170,9 +170,7 @@ class Prover(Drafter):
             claims.append(claim)
         document = {
             "format": FORMAT,
-            "version": max(
-                self.document["version"], *map(_version_of, proofs)
-            ),  # the lowest that can hold it
+            "version": max(self.document["version"], *map(_version_of, proofs)),  # the lowest that fits
             "claims": claims,
             "market": self.document,
             "proofs": proofs,

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from workbench.auctions import floats
-from workbench.auctions.mixed import pacers_of
+from workbench.auctions.mixed import method_of
 from workbench.auctions.rule import VALUE_WON, Rule
 from workbench.choices import (
     ALGORITHMS,
@@ -118,13 +118,11 @@ def solve_within(
         from workbench.programs.solvers import pyomo_solver
 
         pyomo_solver(solver)  # a wrong name is an error even where no solver is needed
+    method = method_of(market) if method == "mixed" else method
     if method == "mixed":
-        paces = pacers_of(market)
-        if paces.any() and not paces.all():
-            from workbench.equilibria.mixed.solving import solve_mixed
+        from workbench.equilibria.mixed.solving import solve_mixed
 
-            return solve_mixed(market, rule, objective, clock, solver, seed)
-        method = "pacing" if paces.all() else "throttling"
+        return solve_mixed(market, rule, objective, clock, solver, seed)
     if method == "pacing":
         from workbench.equilibria.pacing.solving import solve_pacing
 

@@ -1,4 +1,4 @@
-"""Real algebraic numbers at which a family changes, and the branches of curves between them."""
+"""Real algebraic numbers at which a family changes."""
 
 from __future__ import annotations
 

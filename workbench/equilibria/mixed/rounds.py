@@ -14,7 +14,7 @@ from workbench.clock import Clock, progress
 from workbench.equilibria.mixed.face import Face
 from workbench.equilibria.mixed.levels import Levels
 from workbench.equilibria.pacing.discounts import discounted, smoothed_start
-from workbench.equilibria.pacing.screening import SMALL, Demand, first_guess, pivoted, stages
+from workbench.equilibria.pacing.screening import SMALL, Demand, first_guess, pivoted, smoothed
 from workbench.errors import UndecidedError
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Mask
@@ -104,7 +104,7 @@ def _rounds(
                 point = (
                     smoothed_start(lots, attempt, clock)
                     if rule.second_price
-                    else _smoothed(lots, demand, clock)
+                    else smoothed(lots, demand, clock)
                 )
             if rule.second_price:
                 demand = discounted(lots, point.multipliers, caps, np.append(np.minimum(1 / gains, 1.0), 1.0))
@@ -126,8 +126,3 @@ def _rounds(
         followed = np.minimum(1.0, parameters * np.exp(np.clip(gains * move, -reach, reach)))
         followed[(followed > 1 - 1e-3) & (spend <= book.budgets * parameters)] = 1.0
         parameters, last_move = np.where(paces, profile.parameters, followed), move
-
-
-def _smoothed(lots: Book, demand: Demand, clock: Clock) -> Pacing:
-    *_, coldest = stages(lots, first_guess(lots, demand.money), lambda *_: demand, clock)
-    return coldest.rough(lots.n_bids)

@@ -17,9 +17,8 @@ from workbench.equilibria.pacing.folding import fold
 from workbench.equilibria.pacing.screening import (
     SMALL,
     Demand,
-    first_guess,
     pivoted,
-    stages,
+    smoothed,
     with_cycles_solved,
 )
 from workbench.equilibria.throttling.parts import linked_goods
@@ -42,8 +41,7 @@ def first_price_pacing(lots: Lots, clock: Clock, solver: str | None = None) -> P
     demand = Demand(caps, np.zeros(book.n_buyers))
     convex = partial(_convex_solution, solver=solver, clock=clock)
     if book.n_bids > SMALL:
-        *_, coldest = stages(book, first_guess(book, caps), lambda *_: demand, clock)
-        rough = with_cycles_solved(book, coldest.rough(book.n_bids), partial(convex, report=progress))
+        rough = with_cycles_solved(book, smoothed(book, demand, clock), partial(convex, report=progress))
     else:
         guess = np.minimum(1.0, caps / np.maximum(book.by_buyer(book.amounts), 1e-200))
         rough = _as_one_piece(book, guess, convex)

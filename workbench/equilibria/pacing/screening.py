@@ -105,6 +105,12 @@ def stages(
         yield Stage(found, folds := inner, demand)
 
 
+def smoothed(book: Book, demand: Demand, clock: Clock) -> Pacing:
+    """The rough solution of the coldest stage, for a demand that stays the same."""
+    *_, coldest = stages(book, first_guess(book, demand.money), lambda *_: demand, clock)
+    return coldest.rough(book.n_bids)
+
+
 def _in_play(book: Book, behind: Floats, window: float) -> Mask:
     """The bids in the window, and those that would first stop each buyer from drifting, up or down."""
     kept = np.empty(book.n_bids, bool)

@@ -149,14 +149,10 @@ def _by_model(
     model = build_second_price_pacing(lots, *multiplier_bounds(book), objective)
     if start is not None:
         start_from(model, book, start.rounded().multipliers, start.rounded().shares)
-    pyomo_solver(solver or "highs")  # loading it takes a while too
+    solver = solver or ("scip" if objective.social else "highs")
+    pyomo_solver(solver)  # loading it takes a while too
     announce("second-price pacing: solving the mixed-integer model")
-    report = solve_model(
-        model,
-        solver or ("scip" if objective.social else "highs"),
-        clock,
-        warm=start is not None and not objective.social,
-    )
+    report = solve_model(model, solver, clock, warm=start is not None and not objective.social)
     found = None
     if report.loaded:
         with suppress(UndecidedError):
