@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 from markets import ODD, ROOT, assert_mixed, mixed_brute_force, mixed_market, real_market
 from truth import assert_mixed_proof, assert_true
 
@@ -214,3 +215,11 @@ def test_searches_and_the_atlas(tmp_path, goal):
 def test_a_budget_that_is_short_by_a_hair_moves_a_pacer_all_the_way():
     result = wb.solve(first_paces([[2], [1]], [1 - 1e-7, "inf"]), "second", "mixed", time_limit=10)
     assert result.parameters.tolist() == pytest.approx([0.5, 1])
+
+
+def test_an_irrational_candidate_is_not_refuted_for_its_rounding():
+    market = wb.Market([[2, 2, 0], [1, 3, 0], [0, 0, 1]], [2, 1, "inf"], methods={"3": "pacing"})
+    parameters = [2 - sympy.sqrt(2), 1 - sympy.sqrt(2) / 2, 1]
+    assert wb.certify_candidate(market, parameters, method="mixed").kind == "enclosure"
+    with pytest.raises(wb.UndecidedError, match="--digits"):
+        wb.certify_candidate(market, parameters, method="mixed", exact=True)

@@ -210,6 +210,8 @@ def _mixed_candidate(prover: Prover, theta: list[Any], rule: Rule, strength: Str
 
     market, delta = prover.market, strength.delta or Fraction(0)
     book, paces = book_of(market), pacers_of(market)
+    if (strength.exact or delta) and not all(isinstance(x, Fraction) for x in theta):
+        raise UndecidedError("a mix is judged as given only in fractions; --digits N encloses one beside it")
     given = [x if isinstance(x, Fraction) else Fraction(repr(float(x))) for x in theta]
     draws, is_sure = fitting_draws(market, paces, given, rule, clock, delta)
     if proof := prover.attempt(
