@@ -1,12 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint notebooks
+.PHONY: demo docs test test-lowest lint notebooks
 
 demo: .venv/.installed
 	$(BIN)/workbench analyze models/ad-market.csv
 
-test: lint
+# Always from nothing, as Sphinx does not look again at the links of a page that has not changed.
+docs: .venv/.installed-docs
+	rm -rf build/manual
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir manual --doctree-dir build/manual/doctrees . build/manual/html
+	@echo "The manual is at file://$(CURDIR)/build/manual/html/index.html"
+
+test: lint docs
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 # The suite on the oldest version of each dependency that pyproject.toml allows.

@@ -28,7 +28,7 @@ def checkout(tmp_path):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}-{page.stem}")
-def test_examples_run_and_links_lead_somewhere(page, checkout, cli, monkeypatch):
+def test_examples_run(page, checkout, cli, monkeypatch):
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
         "MPLBACKEND": "agg",
@@ -54,8 +54,6 @@ def test_examples_run_and_links_lead_somewhere(page, checkout, cli, monkeypatch)
     for number, text in enumerate(blocks(page, "csv") + blocks(page, "json")):
         (checkout / str(number)).write_text(text)
         assert wb.read_market(checkout / str(number)).n_bids == 3
-    for link in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / link).exists()
 
 
 def test_the_python_page_names_the_whole_interface():
