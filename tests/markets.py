@@ -286,3 +286,9 @@ def assert_mixed(market, parameters, ties, auction, slack=0):
         assert 0 <= x <= 1 and spend[i] <= budget * (1 + (slack if isinstance(x, float) else 0))
         assert spend[i] >= (1 - slack) * budget or (x >= 1 - slack and i not in unserved)
     return sum(spend), sum(map(min, value, market.budgets))
+
+
+NAMES = ["R&D_50%", "<script>$x^$", "=1+1", "[_\\end{x}~#", "*Café 中 θ\x1b"]
+AWKWARD = wb.Market(
+    np.array(lognormal(5, 5, 3).bids, float).round(1), [0.5, 1, 1, 2, "inf"], buyers=NAMES, goods=NAMES
+)

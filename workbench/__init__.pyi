@@ -7,9 +7,9 @@ from .certificates.certifying import certify as certify
 from .certificates.certifying import certify_candidate as certify_candidate
 from .certificates.certifying import certify_claim as certify_claim
 from .certificates.standalone import write_checker as write_checker
+from .equilibria.optimum import OptimalWelfare as OptimalWelfare
 from .equilibria.results import Dynamics as Dynamics
 from .equilibria.results import Equilibrium as Equilibrium
-from .equilibria.results import OptimalWelfare as OptimalWelfare
 from .equilibria.simulation import Simulation as Simulation
 from .equilibria.simulation import simulate as simulate
 from .equilibria.solving import solve as solve
@@ -48,7 +48,7 @@ from .programs.throttling import throttling_model as throttling_model
 from .report.analysis import Analysis as Analysis
 from .report.analysis import analyze as analyze
 from .report.exporting import export as export
-from .report.latex import to_latex as to_latex
+from .report.latex.results import to_latex as to_latex
 from .report.plots.equilibria import plot_allocation as plot_allocation
 from .report.plots.equilibria import plot_dynamics as plot_dynamics
 from .report.plots.equilibria import plot_spend as plot_spend

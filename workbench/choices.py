@@ -28,6 +28,15 @@ Ratio = Literal[
     "mix-over-pure",
     "pure-over-mix",
 ]
+RATIOS_IN_WORDS = {
+    "first-price-poa": "first-price price of anarchy",
+    "second-price-poa": "second-price price of anarchy",
+    "pacing-over-throttling": "pacing over throttling revenue",
+    "throttling-over-pacing": "throttling over pacing revenue",
+    "revenue-spread": "best over worst revenue",
+    "mix-over-pure": "a mix over the better pure market",
+    "pure-over-mix": "the worse pure market over a mix",
+}
 ClaimName = Literal[Ratio, "welfare", "box"]
 Number = int | float | str | Fraction | Decimal  # read exactly: 0.1 and "1/10" are the same
 AUCTIONS: tuple[Auction, ...] = get_args(Auction)

@@ -1,45 +1,14 @@
 import csv
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import matplotlib
-import numpy as np
 import pytest
-from markets import CONTINUUM, IRRATIONAL_FIRST, ODD, ROOT, lognormal
+from markets import AWKWARD, CONTINUUM, IRRATIONAL_FIRST, NAMES, ODD, ROOT, lognormal
 from matplotlib.figure import Figure
 
 import workbench as wb
 
-NAMES = ["R&D_50%", "<script>$x^$", "=1+1", "[_\\end{x}~#", "*Café 中 θ\x1b"]
-AWKWARD = wb.Market(
-    np.array(lognormal(5, 5, 3).bids, float).round(1), [0.5, 1, 1, 2, "inf"], buyers=NAMES, goods=NAMES
-)
 matplotlib.use("agg")
-
-
-@pytest.fixture(scope="module")
-def results(tmp_path_factory):
-    throttled = wb.solve(AWKWARD)
-    return [
-        AWKWARD,
-        throttled,
-        wb.solve(AWKWARD, "second", "pacing"),
-        wb.optimal_welfare(AWKWARD),
-        wb.evaluate(AWKWARD, ["1/2"] * 5),
-        wb.simulate(throttled, rounds=100),
-        wb.certify(throttled, digits=10),
-        wb.certify_claim(AWKWARD, "welfare"),
-        wb.certify(wb.solve(IRRATIONAL_FIRST), exact=True),
-        wb.certify(wb.solve(IRRATIONAL_FIRST), delta=0.01),
-        wb.analyze(AWKWARD),
-        wb.enumerate_equilibria(CONTINUUM),
-        wb.solve(AWKWARD, algorithm="dynamics", delta=0.1).dynamics,
-        wb.sweep({NAMES[0]: AWKWARD}, workers=1, out=tmp_path_factory.mktemp("sweep")),
-        wb.search_worst_case(
-            "second-price-poa", 2, 1, evaluations=1, workers=1, out=tmp_path_factory.mktemp("search")
-        ),
-    ]
 
 
 class Page(HTMLParser):
@@ -82,20 +51,11 @@ def test_csv_holds_no_formula(results, tmp_path):
             assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is absent")
-def test_latex_compiles(results, tmp_path):
-    body = "\n\n".join(map(wb.to_latex, [*results, wb.generate("lognormal", buyers=90, goods=90)]))
-    (tmp_path / "all.tex").write_text(
-        f"\\documentclass{{article}}\\begin{{document}}\n{body}\\end{{document}}", "ascii"
-    )
-    run = subprocess.run(
-        ["pdflatex", "-halt-on-error", "-no-shell-escape", "all.tex"],
-        cwd=tmp_path,
-        capture_output=True,
-        stdin=subprocess.DEVNULL,
-    )
-    assert run.returncode == 0, run.stdout[-800:]
-    assert r"R\&D\_50\%" in body and r"2 - \sqrt{2}" in body
+def test_tables_fit_80_columns(results):
+    for result in (*results, lognormal(30, 40, 9), wb.analyze(AWKWARD.with_budgets(123456789e-16))):
+        assert [line for line in str(result).splitlines() if len(line) > 80 and " " in line.strip()] == []
+    analysis = wb.analyze(AWKWARD)
+    assert not {"loss", "held"} & set(str(analysis).split()) and "loss" in analysis.to_frame()
 
 
 @pytest.mark.parametrize(

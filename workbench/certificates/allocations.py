@@ -15,8 +15,8 @@ from workbench.auctions.rule import Rule
 from workbench.certificates.simplex import exact_welfare
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
+from workbench.equilibria.optimum import OptimalWelfare, shares_of
 from workbench.equilibria.pacing.allocation import Allocation
-from workbench.equilibria.results import OptimalWelfare, shares_of
 from workbench.market.market import book_of
 from workbench.numerics.decimals import exact_text, simplest_near
 from workbench.numerics.exact_linear import Equation, solve_near

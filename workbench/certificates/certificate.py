@@ -12,7 +12,9 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 from workbench.checker import syntax
-from workbench.checker.verdict import check, subject_of
+from workbench.checker.layout import wrapped
+from workbench.checker.statement import Statement
+from workbench.checker.verdict import check
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, first_rows, from_rows
 from workbench.errors import InputError, RefutedError
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 class Verdict:
     """`claims` says in words what is proved. If it is not `valid`, `reason` is the step that fails.
 
+    It prints its conclusion, the market and the parameters, as `workbench verify` does.
+
     Example:
         >>> market = wb.example("irrational-first-price")
         >>> verdict = wb.verify(wb.certify(wb.solve(market)))
@@ -39,14 +43,14 @@ class Verdict:
     valid: bool
     claims: tuple[str, ...]
     reason: str | None = None
+    _text: str = field(default="", repr=False, compare=False)
 
     def __bool__(self) -> bool:
         return self.valid
 
     def __str__(self) -> str:
-        if not self.valid:
-            return f"Not proved: {self.reason}"
-        return "\n  ".join([f"Proved, for the {subject_of(self.claims)} in the certificate:", *self.claims])
+        words = f"Proved: {' '.join(self.claims)}" if self.valid else f"Not proved: {self.reason}"
+        return self._text or "\n".join(wrapped(words))
 
     def _repr_pretty_(self, printer: Any, _: bool) -> None:
         printer.text(str(self))
@@ -241,15 +245,24 @@ def _read(certificate: Any) -> tuple[str, bytes]:
         raise InputError("expected a Certificate, its JSON object, or the path of its file") from None
 
 
-def _decide(name: str, data: bytes, work_factor: Any) -> Verdict:
+def _checked(name: str, data: bytes, work_factor: Any) -> Certificate:
     if isinstance(work_factor, bool) or not isinstance(work_factor, Integral) or work_factor < 1:
         raise InputError("the work factor must be a whole number from 1 up")
     try:
-        return Verdict(True, tuple(check(data, int(work_factor))))
-    except syntax.RefutedError as error:
-        return Verdict(False, (), str(error))
+        return Certificate(*check(data, int(work_factor)))
     except syntax.MalformedError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _difference(own: Market, other: Market) -> str | None:
+    from workbench.market.arguments import require_market
+
+    require_market(other)
+    if own == other:
+        return None
+    fields = "n_buyers n_goods buyers goods budgets volumes reserves slots methods priority"
+    odd = next((key for key in fields.split() if getattr(own, key) != getattr(other, key)), "bids")
+    return odd.replace("n_", "the number of ")
 
 
 def verify(
@@ -276,32 +289,13 @@ def verify(
         >>> wb.verify(wb.certify(wb.solve(market))).valid
         True
     """
-    name, data = _read(certificate)
-    verdict = _decide(name, data, work_factor)
-    if market is None or not verdict:
-        return verdict
-    from workbench.market.arguments import require_market
-
-    require_market(market)
-    own = Certificate(verdict.claims, syntax.load(data)).market
-    if own == market:
-        return verdict
-    fields = (
-        "n_buyers",
-        "n_goods",
-        "buyers",
-        "goods",
-        "budgets",
-        "volumes",
-        "reserves",
-        "slots",
-        "methods",
-        "priority",
-    )
-    odd = next((key for key in fields if getattr(own, key) != getattr(market, key)), "bids")
-    return Verdict(
-        False, (), f"it is about another market, which differs in {odd.replace('n_', 'the number of ')}"
-    )
+    try:
+        checked = _checked(*_read(certificate), work_factor)
+    except syntax.RefutedError as error:
+        return Verdict(False, (), str(error))
+    if market is not None and (odd := _difference(checked.market, market)):
+        return Verdict(False, (), f"it is about another market, which differs in {odd}")
+    return Verdict(True, checked.claims, None, Statement(document_of(checked), checked.claims).text("Proved"))
 
 
 def read_certificate(path: PathLike, *, work_factor: int = 1) -> Certificate:
@@ -325,6 +319,7 @@ def read_certificate(path: PathLike, *, work_factor: int = 1) -> Certificate:
         'exact'
     """
     name, data = _read(path)
-    if not (verdict := _decide(name, data, work_factor)):
-        raise RefutedError(f"{name}: {verdict.reason}")
-    return Certificate(verdict.claims, syntax.load(data))
+    try:
+        return _checked(name, data, work_factor)
+    except syntax.RefutedError as error:
+        raise RefutedError(f"{name}: {error}") from None

@@ -20,8 +20,9 @@ from workbench.certificates.proving import Prover, Strength
 from workbench.choices import AUCTIONS, CLAIMS, METHODS, Auction, ClaimName, Method, Number
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Proof
+from workbench.equilibria.optimum import OptimalWelfare
 from workbench.equilibria.pacing.allocation import allocate
-from workbench.equilibria.results import Equilibrium, OptimalWelfare
+from workbench.equilibria.results import Equilibrium
 from workbench.equilibria.throttling.anchoring import anchored
 from workbench.equilibria.throttling.exact.candidate import GivenParameters
 from workbench.equilibria.throttling.exact.draft import ExactDraft

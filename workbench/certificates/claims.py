@@ -14,7 +14,8 @@ from workbench.certificates.proving import Prover, Strength
 from workbench.choices import Auction, ClaimName, Method, ObjectiveName, Ratio
 from workbench.clock import Clock, progress
 from workbench.equilibria.drafting import Proof
-from workbench.equilibria.results import Equilibrium, OptimalWelfare, workings_of
+from workbench.equilibria.optimum import OptimalWelfare
+from workbench.equilibria.results import Equilibrium, workings_of
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import InputError, UndecidedError
@@ -113,7 +114,7 @@ class Dossier:
         if (result.auction, result.method) != ("second", "throttling") or result.objective == "any":
             return []
         if tree := workings_of(result).tree:
-            progress("replaying the branch and bound in exact arithmetic")
+            progress("checking the bound on all equilibria in exact arithmetic")
             if proof := self._prover.attempt(tree.draft(self._prover.bits(20))):
                 return [proof]
         with suppress(UndecidedError):

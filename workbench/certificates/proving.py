@@ -22,8 +22,9 @@ from workbench.checker.verdict import FORMAT
 from workbench.choices import Number
 from workbench.clock import Clock
 from workbench.equilibria.drafting import Drafter, Proof
+from workbench.equilibria.optimum import OptimalWelfare
 from workbench.equilibria.pacing.solving import exact_pacing
-from workbench.equilibria.results import Equilibrium, OptimalWelfare, workings_of
+from workbench.equilibria.results import Equilibrium, workings_of
 from workbench.equilibria.throttling.anchoring import anchored
 from workbench.equilibria.throttling.exact.enclosure import QUICK_BIDS, enclosure_proof, existence_proof
 from workbench.equilibria.throttling.exact.point import exact_proof

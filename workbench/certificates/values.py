@@ -8,6 +8,7 @@ from typing import Any
 
 from workbench.auctions import generic
 from workbench.auctions.rule import VALUE_WON, Rule
+from workbench.display.table import Phrase
 from workbench.equilibria.drafting import Proof, intervals_of
 from workbench.equilibria.throttling.exact.readback import (
     Residue,
@@ -73,7 +74,7 @@ def brief_parameter(entry: Any) -> Any:
         root = sympy_root(f, midpoint(entry["interval"]))
         if len(str(root)) <= 70 and not root.has(sympy.CRootOf):
             return root
-        return f"a root of {sympy.Poly(listed(f), sympy.Symbol('x')).as_expr()}"
+        return Phrase("a root of ", sympy.Poly(listed(f), sympy.Symbol("x")).as_expr())
     return f"algebraic, of degree {f.degree()}"
 
 

@@ -23,7 +23,6 @@ from workbench.checker.syntax import choice, expect, index, number, numbers, rec
 from workbench.checker.work import ZERO, multiplying, pay
 
 MAX_DEPTH, CLASS_ITEMS = 1000, 1000  # for its work, a class counts as a market with so many items
-COVERS = "This covers every"
 Bidder = tuple[
     int, int, int, int
 ]  # θ, λ, and what a unit of her cost and of her value won add to the right side
@@ -94,7 +93,7 @@ def prove_weights(markets: MarketClass, proof: dict[str, Any], findings: Finding
     if markets.auction == "first":  # pacing revenue is a liquid welfare, and so is throttling revenue
         findings.learn("pacing_over_throttling", None, rho)
     findings.sentences.append(
-        f"{COVERS} {markets.auction}-price market with {markets}. It may have any number of "
+        f"This covers every {markets.auction}-price market with {markets}. It may have any number of "
         "buyers and goods, and any budgets, volumes and order of ties."
     )
 

@@ -28,7 +28,6 @@ from workbench.checker.syntax import (
 )
 from workbench.checker.work import ZERO
 
-FOR_EVERY = "For every"
 FORMULA_LENGTH, FORMULA_DEGREE = 4000, 100
 # For each quantity, the parts of a piece whose values are its numerator and its denominator.
 PARTS = {
@@ -132,7 +131,16 @@ class Stretch:
                 self.has_one_equilibrium(index(proof["passes"], '"passes"', 6)),
                 "the equilibrium is not shown to be the only one",
             )
-        return stated, "second" not in PARTS[name] or "passes" in proof
+        return stated, is_exact(name, proof)
+
+
+def is_exact(quantity: str, piece: dict[str, Any]) -> bool:
+    """One second-price equilibrium gives just a lower bound, unless it is the only one."""
+    return "second" not in PARTS[quantity] or "passes" in piece
+
+
+def subject_of(family: dict[str, Any], quantity: str) -> str:
+    return (QUANTITIES | WITH_RESERVES if "reserves" in family else QUANTITIES)[quantity]
 
 
 def read_cut(value: Any) -> Cut:
@@ -199,13 +207,13 @@ def prove_family(family: Any, proofs: list[Any]) -> list[str]:
             found.append((a, b, *Stretch(family, signs_between(a, b)).quantity(name, piece)))
         except (RefutedError, MalformedError) as error:
             raise type(error)(f"from {symbol} = {_place(a)} to {_place(b)}: {error}") from None
-    subject = (QUANTITIES | WITH_RESERVES if "reserves" in family else QUANTITIES)[name]
+    subject = subject_of(family, name)
     sentences = [
-        f"{FOR_EVERY} {symbol} between {_place(cuts[0])} and {_place(marks[-1])}, {subject} is as follows."
+        f"For every {symbol} between {_place(cuts[0])} and {_place(marks[-1])}, {subject} is as follows."
     ]
     runs: list[list[Any]] = []
-    for a, b, formula, is_exact in found:
-        words = f"{'exactly' if is_exact else 'at least'} {formula.written(symbol)}"
+    for a, b, formula, is_equal in found:
+        words = f"{'exactly' if is_equal else 'at least'} {formula.written(symbol)}"
         if runs and runs[-1][2] == words:
             runs[-1][1] = (a, b)
         else:

@@ -6,11 +6,13 @@ from typing import Any
 
 from workbench.checker.allocations import prove_near_pacing, prove_pacing, prove_welfare
 from workbench.checker.branching import prove_extreme
-from workbench.checker.classes import CLASS_ITEMS, COVERS, MarketClass, prove_weights, read_class
-from workbench.checker.families import FOR_EVERY, prove_family
+from workbench.checker.classes import CLASS_ITEMS, MarketClass, prove_weights, read_class
+from workbench.checker.families import prove_family
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
+from workbench.checker.layout import printable, wrapped
 from workbench.checker.mixed import prove_mixed
+from workbench.checker.statement import Statement
 from workbench.checker.syntax import (
     MAX_BYTES,
     MalformedError,
@@ -53,8 +55,8 @@ def check_proofs(game: Game | MarketClass, proofs: list[Any]) -> Findings:
     return findings
 
 
-def check(data: bytes, work_factor: int = 1) -> list[str]:
-    """What the certificate proves, in words. Raises RefutedError or MalformedError."""
+def check(data: bytes, work_factor: int = 1) -> tuple[tuple[str, ...], dict[str, Any]]:
+    """What the certificate proves, in words, and its content. Raises RefutedError or MalformedError."""
     document = load(data)
     expect(
         isinstance(document, dict) and document.get("format") == FORMAT, "this is not a workbench certificate"
@@ -73,7 +75,7 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
         with spending(budget):
             if subject == "family":
                 array(document["claims"], '"claims"', 0)
-                return prove_family(document["family"], document["proofs"])
+                return tuple(prove_family(document["family"], document["proofs"])), document
             game = (
                 read_class(document["class"])
                 if subject == "class"
@@ -88,18 +90,12 @@ def check(data: bytes, work_factor: int = 1) -> list[str]:
         raise MalformedError(
             f"{error}; to allow more, give --work-factor {more} (in Python, work_factor={more})"
         ) from None
-    return findings.sentences
-
-
-def subject_of(sentences: Any) -> str:
-    if sentences and sentences[0].startswith(FOR_EVERY):
-        return "family of markets"
-    return "class of markets" if sentences and sentences[0].startswith(COVERS) else "market"
+    return tuple(findings.sentences), document
 
 
 def main(arguments: list[str]) -> int:
-    def say(line: str) -> None:
-        print(line.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+    def say(*lines: str) -> None:
+        print("\n".join(lines).encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
 
     parser = argparse.ArgumentParser(description="Checks certificates of the throttling workbench.")
     parser.add_argument("paths", nargs="+", metavar="CERTIFICATE")
@@ -108,16 +104,19 @@ def main(arguments: list[str]) -> int:
     if options.work_factor < 1:
         parser.error("--work-factor must be at least 1")
     worst = 0
-    for path in options.paths:
+    for position, path in enumerate(options.paths):
+        name = printable(path)
+        if position:
+            say()
         try:
             with open(path, "rb") as file:
-                sentences = check(file.read(MAX_BYTES + 1), options.work_factor)
+                sentences, document = check(file.read(MAX_BYTES + 1), options.work_factor)
         except (OSError, MalformedError) as error:
-            say(f"{path}: MALFORMED: {error}")
+            say(*wrapped(f"{name}: MALFORMED: {error}"))
             worst = 2
         except RefutedError as error:
-            say(f"{path}: NOT PROVED: {error}")
+            say(*wrapped(f"{name}: NOT PROVED: {error}"))
             worst = max(worst, 1)
         else:
-            say("\n  ".join([f"{path}: proved, for the {subject_of(sentences)} in the file:", *sentences]))
+            say(Statement(document, sentences).text(f"{name}: proved"))
     return worst

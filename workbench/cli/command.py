@@ -7,6 +7,7 @@ import inspect
 import json
 import logging
 import os
+import shutil
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -53,7 +54,7 @@ def command(body: Callable[..., Output]) -> Callable[..., None]:
         try:
             if "market" in own:
                 check_output(
-                    arguments.get("output"),
+                    arguments.get("output", arguments.get("report")),
                     arguments["market"],
                     *map(read.keywords.get, ("budgets", "volumes", "reserves", "methods")),
                 )
@@ -132,13 +133,11 @@ def _print(output: Output, as_json: bool, warnings: list[str]) -> None:
     elif isinstance(output.shown, str):
         print(output.shown)
     else:
-        from rich.console import Console
-
         from workbench.display.displayed import table_of
-        from workbench.display.terminal import as_text, show
+        from workbench.display.terminal import as_text
 
         if sys.stdout.isatty():
-            show(table_of(output.shown), Console())
+            print(as_text(table_of(output.shown), max(40, shutil.get_terminal_size().columns)))
         else:
             print(as_text(table_of(output.shown, None)))
 

@@ -10,7 +10,7 @@ from workbench.cli.options import READING
 
 _MARKET = "models/ad-market.csv"
 EXAMPLES = {
-    "analyze": f"{_MARKET} --reserve 3 --out proofs",
+    "analyze": f"{_MARKET} --reserve 3 --report report.html",
     "solve": f"{_MARKET} --auction second --objective max-revenue",
     "welfare": f"{_MARKET} --budget 5",
     "equilibria": "models/examples/variable-gadget.json",

@@ -19,6 +19,7 @@ TimeLimit = Annotated[
     float | None, option("Stop after this long, with the best result so far.", metavar="SECONDS")
 ]
 Solver = Annotated[str | None, option("Another installed cvxpy or Pyomo solver.", metavar="NAME")]
+Label = Annotated[str | None, option("The LaTeX label of the proposition.", metavar="NAME")]
 Seed = Annotated[int, option("The same seed gives the same answer.", metavar="N")]
 Auction = Annotated[choices.Auction, option("The auction's price rule.", metavar="first|second", parser=str)]
 Method = Annotated[

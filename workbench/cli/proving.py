@@ -8,7 +8,7 @@ import typer
 import workbench as wb
 from workbench.choices import ClaimName
 from workbench.cli.command import Output, check_output, command, say
-from workbench.cli.options import Algorithm, Auction, Goal, Method, Seed, Solver, TimeLimit, option
+from workbench.cli.options import Algorithm, Auction, Goal, Label, Method, Seed, Solver, TimeLimit, option
 from workbench.clock import Clock
 from workbench.errors import InputError
 
@@ -83,6 +83,7 @@ def family(
         ),
     ] = None,
     latex: Annotated[str | None, option("Write the statement as LaTeX.", metavar="FILE")] = None,
+    label: Label = None,
     plot: Annotated[str | None, option("Draw the ratio: .png, .pdf or .svg.", metavar="FILE")] = None,
     time_limit: TimeLimit = None,
 ) -> Output:
@@ -104,7 +105,7 @@ def family(
         written.append(str(place))
         say(f"wrote {place}" + ", for one sample point" * (not result.certificate))
     if latex:
-        write_text(latex, wb.to_latex(result))
+        write_text(latex, wb.to_latex(result, label=label))
     if plot:
         from matplotlib.figure import Figure
 
@@ -132,7 +133,7 @@ def verify(
 ) -> Output:
     """Check a certificate from scratch, and say what it proves."""
     verdict = wb.verify(file, work_factor=work_factor, market=None if about is None else read(about))
-    same = f"\nThat is the market in {about}." * bool(about and verdict)
+    same = f"\n\nIts market is the one in {about}." * bool(about and verdict)
     return Output(verdict.to_dict, str(verdict) + same, failed=not verdict.valid)
 
 

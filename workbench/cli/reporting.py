@@ -6,9 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
+from workbench.checker.layout import wrapped
 from workbench.choices import METHODS, Measure
 from workbench.cli.command import Output, check_folder, check_output, command
-from workbench.cli.options import Auction, Goal, Method, Seed, TimeLimit, option
+from workbench.cli.options import Auction, Goal, Label, Method, Seed, TimeLimit, option
 from workbench.errors import InputError
 
 _PLOTS = (
@@ -37,12 +38,13 @@ def reproduce(
     if out is not None:
         check_folder(out)
     result = wb.reproduce(out)
-    lines = [
-        f"{c.status:10} {c.name} ({c.evidence})\n  paper:    {c.paper}\n  computed: {c.computed}"
-        for c in result.claims
-    ]
+    lines = []
+    for c in result.claims:
+        starts = f"{c.status:10} ", "  paper:    ", "  computed: "
+        for start, text in zip(starts, (f"{c.name} ({c.evidence})", c.paper, c.computed), strict=True):
+            lines += wrapped(text, first=start, later=" " * len(start))
     counts = ", ".join(f"{result.count(status)} {status}" for status in ("confirmed", "corrected", "failed"))
-    lines.append(f"\n{counts}. A sampled claim was tried on random markets: that is evidence, not proof.")
+    lines += ["", f"{counts}.", "A sampled claim was tried on random markets: that is evidence, not proof."]
     return Output(result.to_dict, "\n".join(lines), failed=result.count("failed") > 0)
 
 
@@ -123,6 +125,7 @@ def export(
     auction: Auction = "first",
     method: Method = "throttling",
     objective: Goal = "any",
+    label: Label = None,
     time_limit: TimeLimit = None,
 ) -> Output:
     """Write LaTeX, CSV, a market file or a solver's model."""
@@ -131,6 +134,8 @@ def export(
 
     choose("what to export", what, _EXPORTS)
     check_output(output, source)
+    if label is not None and what != "certificate":
+        raise InputError("--label is for a certificate, which becomes a proposition")
     if what == "market" and not output.lower().endswith(".tex"):
         wb.write_market(read(source), output)
         return Output(lambda: {"file": output}, f"Wrote {output}.")
@@ -146,7 +151,8 @@ def export(
         "equilibria": lambda market: wb.enumerate_equilibria(market, time_limit=time_limit),
         "model": lambda market: model(market, "max-revenue" if objective == "any" else objective),
     }
-    wb.export(wb.read_certificate(source) if what == "certificate" else makers[what](read(source)), output)
+    subject = wb.read_certificate(source) if what == "certificate" else makers[what](read(source))
+    wb.export(subject, output, label=label)
     return Output(lambda: {"file": output}, f"Wrote {output}.")
 
 

@@ -7,6 +7,7 @@ import workbench as wb
 from workbench.cli.command import Output, check_folder, command, say
 from workbench.cli.options import Algorithm, Auction, Goal, Method, Seed, Solver, TimeLimit, option
 from workbench.clock import Clock
+from workbench.errors import InputError
 
 
 @command
@@ -16,22 +17,37 @@ def analyze(
     out: Annotated[
         Path | None, option("Write the table's certificates to this folder.", metavar="DIR")
     ] = None,
+    report: Annotated[
+        str | None, option("Write one web page, with plots, buyers and certificates.", metavar="FILE.html")
+    ] = None,
 ) -> Output:
     """Compare throttling and pacing with the optimum."""
-    if out is None:
+    if out is None and report is None:
         result = wb.analyze(market, time_limit=time_limit)
         return Output(result.to_dict, result, failed=not result.finished)
-    from workbench.report.evidence import write_certificates
+    from workbench.report.evidence import certify_analysis
 
-    check_folder(out)
+    if out is not None:
+        check_folder(out)
+    if report is not None and Path(report).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"cannot write the report to {report!r}: the name must end in .html")
     clock = Clock(time_limit)
     result = wb.analyze(market, time_limit=time_limit and 0.6 * time_limit)
-    written, undecided = write_certificates(result, out, clock)
-    say(f"wrote {len(written)} certificates and the checker to {out}")
-    for name, reason in undecided.items():
+    evidence = certify_analysis(result, clock, out)
+    extra: dict[str, Any] = {"uncertified": evidence.undecided}
+    if out is not None:
+        say(f"wrote {len(evidence.paths)} certificates and the checker to {out}")
+        extra["certificates"] = evidence.paths
+    for name, reason in evidence.undecided.items():
         say(f"undecided: no certificate for {name}: {reason}")
-    extra = {"certificates": written, "uncertified": undecided}
-    return Output(lambda: result.to_dict() | extra, result, failed=not result.finished or bool(undecided))
+    if report is not None:
+        from workbench.report.page.writing import write_page
+
+        write_page(result, evidence, report, clock)
+        say(f"wrote {report}")
+        extra["report"] = report
+    failed = not result.finished or bool(evidence.undecided)
+    return Output(lambda: result.to_dict() | extra, result, failed=failed)
 
 
 @command

@@ -6,8 +6,8 @@ import html
 import re
 from typing import Any
 
-from workbench.display.table import Table
-from workbench.display.terminal import printable
+from workbench.checker.layout import printable
+from workbench.display.table import Phrase, Table
 
 
 def _cell(value: Any) -> str:
@@ -15,6 +15,8 @@ def _cell(value: Any) -> str:
         import sympy
 
         return f"<math>{sympy.mathml(value, printer='presentation')}</math>"
+    if isinstance(value, Phrase):
+        return "".join(map(_cell, value.parts))
     # In its own element, a dollar sign or a backslash cannot start a formula.
     return re.sub(r"[$\\]", r"<span>\g<0></span>", html.escape(printable(value)))
 

@@ -12,9 +12,27 @@ MAX_ROWS = 20
 Columns = dict[str, Any]
 
 
+class Name(str):
+    """A user's own text, which is never set as mathematics."""
+
+
+class Phrase(str):
+    """Words with names or formulas among them. As a string it is their plain text."""
+
+    parts: tuple[Any, ...]
+
+    def __new__(cls, *parts: Any) -> Phrase:
+        phrase = super().__new__(cls, "".join(map(str, parts)))
+        phrase.parts = parts
+        return phrase
+
+
 @dataclass(frozen=True)
 class Table:
-    """`align` has an `l` or an `r` for each column. Cells are plain text, or sympy numbers."""
+    """`align` has an `l` or an `r` for each column. Cells are text, or sympy expressions.
+
+    Text in the headings and the first column counts as names. Elsewhere, LaTeX finds the numbers in it.
+    """
 
     title: str
     headings: Sequence[str]
@@ -29,6 +47,11 @@ def number(value: float | None) -> str:
     if math.isinf(value):
         return "inf"
     return f"{value:.6f}" if value == 0 or 1e-2 <= abs(value) < 1e10 else f"{value:.6e}"
+
+
+def roughly(value: float) -> str:
+    """A residual or a gap."""
+    return f"{value:.0e}" if value else "0"
 
 
 def first_rows(count: int, row: Callable[[int], list[Any]], limit: int | None) -> list[list[Any]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ import numpy as np
 from workbench.checker import syntax, work
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
+from workbench.checker.statement import parameter_ranges
 from workbench.checker.verdict import PROVERS
 from workbench.checker.work import Budget, WorkError, spending
 from workbench.errors import UndecidedError
 from workbench.files.document import to_document
 from workbench.market.market import Market, book_of
-from workbench.numerics.decimals import decimal_text, exact_text, read_range, read_text
+from workbench.numerics.decimals import decimal_text, exact_text
 
 Proof = dict[str, Any]
 
@@ -104,13 +106,5 @@ class Drafter:
 
 
 def intervals_of(proof: Proof) -> tuple[syntax.Range, ...]:
-    """Bounds on each parameter."""
-    entries: Any = proof.get("box", proof.get("parameters", []))
-    if "unknowns" in proof:
-        box = list(map(read_range, proof["unknowns"]["box"]))
-        terms = (
-            (box[x[0]], read_text(x[1])) if isinstance(x, list) else ((1, 1), read_text(x)) for x in entries
-        )
-        return tuple((low * factor, high * factor) for (low, high), factor in terms)
-    pairs = (x["interval"] if isinstance(x, dict) else x if isinstance(x, list) else [x, x] for x in entries)
-    return tuple(map(read_range, pairs))
+    """Bounds on each parameter, in plain fractions."""
+    return tuple((Fraction(low), Fraction(high)) for low, high in parameter_ranges(proof))

@@ -1,4 +1,4 @@
-"""What `solve` and `optimal_welfare` return."""
+"""What `solve` returns."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from workbench.auctions.rule import Rule
 from workbench.choices import Auction, Method, ObjectiveName, Optimality
 from workbench.clock import Clock
 from workbench.display.displayed import Displayed
-from workbench.display.table import Columns, Table, first_rows, number
-from workbench.market.book import Book
-from workbench.market.market import Market, book_of, stored
+from workbench.display.table import Columns, Name, Phrase, Table, first_rows, number, roughly
+from workbench.equilibria.allocations import as_lists, as_matrix, by_buyer, totals_in_words, unsold_share
+from workbench.market.market import Market, book_of
 from workbench.numerics.arrays import Floats, Indices
 from workbench.programs.objectives import Objective, relative_gap
 
@@ -46,39 +46,14 @@ class Result(Displayed):
         self.__post_init__()  # arrays come out of a pickle writable
 
 
-def _matrix(book: Book, shares: Floats) -> csr_array:
-    from scipy import sparse
-
-    held = np.flatnonzero(shares)
-    return sparse.csr_array(
-        (shares[held], (book.bidders[held], book.goods[held])), (book.n_buyers, book.n_goods)
-    )
-
-
-def _winners(allocation: csr_array) -> dict[str, list[Any]]:
-    table = allocation.tocoo()
-    return {"buyer": table.row.tolist(), "good": table.col.tolist(), "share": table.data.tolist()}
-
-
-def _unsold(market: Market, book: Book, clicks: Floats) -> float:
-    """The share of all clicks, with goods counted by volume, that nobody gets."""
-    volumes = stored(market).volumes
-    sold = clicks.sum() if volumes is None else clicks @ volumes.floats[book.goods]
-    offered = (market.n_goods if volumes is None else volumes.floats.sum()) * book.slots.rates.sum()
-    share = float(1 - sold / (offered or 1.0))
-    return share if share > 1e-14 else 0.0
-
-
 def _tie_in_words(market: Market, draw: Draw) -> str:
     behind = f", behind {draw.ahead} throttler{'s' * (draw.ahead > 1)}" * bool(draw.ahead)
-    event = (
-        "no pacer is served" if draw.leader is None else f"buyer {market.buyers[draw.leader]} leads{behind}"
+    event = ["no pacer is served"]
+    if draw.leader is not None:
+        event = ["buyer ", Name(market.buyers[draw.leader]), f" leads{behind}"]
+    return Phrase(
+        "Tie on good ", Name(market.goods[draw.good]), f": with chance {draw.chance:.6g}, ", *event, "."
     )
-    return f"Tie on good {market.goods[draw.good]}: with chance {draw.chance:.6g}, {event}."
-
-
-def totals_in_words(result: Equilibrium | OptimalWelfare) -> str:
-    return f"Social welfare {number(result.social_welfare)}; {result.unsold:.1%} of the goods unsold."
 
 
 @dataclass(frozen=True, eq=False)
@@ -226,7 +201,7 @@ class Equilibrium(Result):
     @property
     def allocation(self) -> csr_array:
         """Each buyer's expected share of each good, in clicks, as a sparse buyers × goods array."""
-        return _matrix(book_of(self.market), self._clicks)
+        return as_matrix(book_of(self.market), self._clicks)
 
     @property
     def social_welfare(self) -> float:
@@ -236,7 +211,7 @@ class Equilibrium(Result):
     @property
     def unsold(self) -> float:
         """The expected share of the goods that nobody gets, counted by volume and by click rate."""
-        return _unsold(self.market, book_of(self.market), self._clicks)
+        return unsold_share(self.market, book_of(self.market), self._clicks)
 
     @property
     def prices(self) -> Floats:
@@ -267,7 +242,7 @@ class Equilibrium(Result):
             result |= {"methods": list(self.market.methods), "ties": ties}
         if self.method != "throttling":
             result |= {"goods": list(self.market.goods), "prices": self.prices.tolist()}
-            result["allocation"] = _winners(self.allocation)
+            result["allocation"] = as_lists(self.allocation)
         if self.delta is not None:
             result["delta"] = self.delta
         if run := self.dynamics:
@@ -291,14 +266,16 @@ class Equilibrium(Result):
         ties = self.ties if methods else ()
         notes += [_tie_in_words(self.market, draw) for draw in ties[:10]]
         notes += [f"{len(ties) - 10:,} more draws are in the ties of the result."] * (len(ties) > 10)
-        notes += [totals_in_words(self), f"Evidence: {evidence(self)}."]
+        notes += [totals_in_words(self.social_welfare, self.unsold), f"Evidence: {evidence(self)}."]
         notes += [ILL_CONDITIONED] * (self.approximate and not self.delta)
         if self.approximate and self.bound is not None:
             notes.append(f"No equilibrium passes {self.bound:.7g}.")
         if run := self.dynamics:
             notes.append(f"The dynamics took {run.iterations:,} rounds, of at most {run.iteration_bound:,}.")
         title = f"{self.auction.capitalize()}-price {self.method} equilibrium"
-        title += "" if self.objective == "any" else f" ({self.objective})"
+        title += (
+            "" if self.objective == "any" else f", sought for the {Objective.named(self.objective).in_words}"
+        )
         return Table(
             title,
             ["buyer", *["method"] * len(methods), "parameter", "spend", "budget"],
@@ -311,105 +288,24 @@ class Equilibrium(Result):
         return by_buyer(self.market, parameter=self.parameters, spend=self.spend)
 
 
-@dataclass(frozen=True, eq=False)
-class OptimalWelfare(Result):
-    """`allocation` reaches `value`, and `duals` show that no allocation passes `bound`.
-
-    It fills the market's slots, and ignores its reserves.
-
-    Attributes:
-        market: the market.
-        duals: for each buyer, the weight from 0 to 1 on her bids.
-
-    Example:
-        >>> market = wb.example("irrational-first-price")
-        >>> wb.optimal_welfare(market).welfare.round(6).tolist()
-        [2.0, 1.0]
-    """
-
-    market: Market
-    value: float
-    bound: float
-    duals: Floats
-    _shares: Floats = field(repr=False)  # of each bid on the market's lots
-
-    @cached_property
-    def _clicks(self) -> Floats:
-        return Lots.for_welfare(self.market).clicks(self._shares)
-
-    @property
-    def allocation(self) -> csr_array:
-        """The share of each good that each buyer gets, in clicks, as a sparse buyers × goods array."""
-        return _matrix(stored(self.market).book, self._clicks)
-
-    @property
-    def social_welfare(self) -> float:
-        """The value that buyers get in this allocation, with no cap. Other optimal ones may have more."""
-        return float((self._clicks * stored(self.market).book.amounts).sum())
-
-    @property
-    def unsold(self) -> float:
-        """The share of the goods that this allocation gives to nobody, by volume and click rate."""
-        return _unsold(self.market, stored(self.market).book, self._clicks)
-
-    @property
-    def welfare(self) -> Floats:
-        """Each buyer's part of `value`."""
-        return stored(self.market).book.welfare(self._clicks)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `workbench welfare --json` prints."""
-        return {
-            "value": self.value,
-            "bound": self.bound,
-            "buyers": list(self.market.buyers),
-            "goods": list(self.market.goods),
-            "welfare": self.welfare.tolist(),
-            "duals": self.duals.tolist(),
-            "allocation": _winners(self.allocation),
-            "social_welfare": self.social_welfare,
-            "unsold": self.unsold,
-        }
-
-    def _table(self, limit: int | None) -> Table:
-        market = self.market
-        columns = self.welfare, book_of(market).budgets, self.duals
-        rows = first_rows(
-            market.n_buyers, lambda i: [market.buyers[i], *(number(c[i]) for c in columns)], limit
-        )
-        note = f"Optimal liquid welfare {number(self.value)}; dual bound {number(self.bound)}."
-        return Table(
-            "Optimal liquid welfare",
-            ["buyer", "welfare", "budget", "dual"],
-            "lrrr",
-            rows,
-            [note, totals_in_words(self)],
-        )
-
-    def _columns(self) -> Columns:
-        return by_buyer(self.market, welfare=self.welfare, dual=self.duals)
-
-
 def evidence(result: Equilibrium) -> str:
     if result.delta:
         return f"floats, δ = {result.delta:g}"
     if result.approximate:
-        return f"only approximate, residual {result.residual:.0e}"
+        return f"only approximate, residual {roughly(result.residual)}"
     if result.optimality is None:
-        return f"floats, residual {result.residual:.0e}"
+        return f"floats, residual {roughly(result.residual)}"
     return (
-        f"{result.optimality}, gap {result.gap:.0e}"
+        f"{result.optimality}, gap {roughly(result.gap or 0)}"
         if result.optimality != "bounded"
         else f"bounded by {result.bound:.7g}"
     )
 
 
-def by_buyer(market: Market, **columns: Any) -> Columns:
-    return {
-        "buyer": list(market.buyers),
-        **{name: np.array(x) for name, x in columns.items()},
-        "budget": book_of(market).budgets.copy(),
-    }
+def value_won(result: Equilibrium) -> Floats:
+    """By each buyer, with no cap."""
+    book = book_of(result.market)
+    return book.by_buyer(result._clicks * book.amounts)
 
 
 def workings_of(result: Equilibrium) -> Workings:
@@ -418,10 +314,6 @@ def workings_of(result: Equilibrium) -> Workings:
 
 def with_workings(result: Equilibrium, **changes: Any) -> Equilibrium:
     return replace(result, _workings=replace(result._workings, **changes))
-
-
-def shares_of(best: OptimalWelfare) -> Floats:
-    return best._shares
 
 
 def bounded(

@@ -15,7 +15,8 @@ from workbench.auctions.rule import Rule
 from workbench.choices import AUCTIONS, Auction
 from workbench.clock import progress
 from workbench.display.table import Columns, Table, first_rows, number
-from workbench.equilibria.results import Equilibrium, Result, by_buyer, workings_of
+from workbench.equilibria.allocations import by_buyer
+from workbench.equilibria.results import Equilibrium, Result, workings_of
 from workbench.equilibria.solving import check_seed
 from workbench.equilibria.throttling.outcome import draws_at, has_pacers, read_parameters
 from workbench.errors import InputError

@@ -12,6 +12,7 @@ from workbench.auctions.boxes import ULP
 from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import Pacing, cutoff
 from workbench.clock import Clock, progress
+from workbench.equilibria.optimum import OptimalWelfare
 from workbench.equilibria.pacing.folding import fold
 from workbench.equilibria.pacing.screening import (
     SMALL,
@@ -21,7 +22,6 @@ from workbench.equilibria.pacing.screening import (
     stages,
     with_cycles_solved,
 )
-from workbench.equilibria.results import OptimalWelfare
 from workbench.errors import UndecidedError
 from workbench.market.arguments import require_market
 from workbench.market.book import Book
@@ -120,7 +120,7 @@ def _solved(book: Book, solver: str, clock: Clock) -> Pacing:
         )
         if _gap(book, found)[2] <= _AIM:
             return found
-    progress("optimal welfare: floats were not enough to pivot, so the solver gets all the bids")
+    progress("optimal welfare: the quick method lacked precision, so the solver gets all the bids")
     return min(solved := whole(), found or solved, key=lambda option: _gap(book, option)[2])
 
 

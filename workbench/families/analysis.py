@@ -20,7 +20,7 @@ from workbench.checker.verdict import FORMAT, check
 from workbench.choices import ClaimName
 from workbench.clock import Clock, progress
 from workbench.display.displayed import Displayed
-from workbench.display.table import Columns, Table, from_rows
+from workbench.display.table import Columns, Phrase, Table, from_rows
 from workbench.errors import InputError, UndecidedError
 from workbench.families.cuts import Point, inside, real_roots
 from workbench.families.family import Family, ends_of, frozen
@@ -109,7 +109,7 @@ class FamilyAnalysis(Displayed):
     @property
     def evidence(self) -> str:
         if self.certificate:
-            return f"The formulas are certified for every {self.family.symbol}."
+            return Phrase("The formulas are certified for every ", self.family.symbol, ".")
         points = f"{len(self.samples)} sample point{'s' * (len(self.samples) != 1)}"
         return f"The formulas are derived by sympy, and certified at {points} only."
 
@@ -141,7 +141,8 @@ class FamilyAnalysis(Displayed):
         ]
         rows += [[place, place, "", value] for place, value in self.jumps]
         low, high, most = ("undecided" if x is None else x for x in (*self.limits, self.supremum))
-        notes = [f"Limits: {low} at the lower end, {high} at the upper. Supremum: {most}.", self.evidence]
+        limits = Phrase("Limits: ", low, " at the lower end, ", high, " at the upper. Supremum: ", most, ".")
+        notes = [limits, self.evidence]
         if self.claim == "second-price-poa":
             notes.append("exactly: the equilibrium is provably the worst. at least: it is one equilibrium.")
         notes += [f"Undecided: {self.reason}."] * bool(self.reason)
@@ -298,7 +299,7 @@ def _certificate(family: Family, quantity: str, spans: list[Span], at_cuts: list
     proof = {"type": "family", "quantity": quantity, "cuts": cuts, "pieces": pieces}
     document = {"format": FORMAT, "version": 2, "claims": [], "family": family.to_dict(), "proofs": [proof]}
     try:
-        return Certificate(tuple(check(data := json.dumps(document).encode())), syntax.load(data))
+        return Certificate(*check(json.dumps(document).encode()))
     except (syntax.RefutedError, syntax.MalformedError) as error:
         progress("the checker did not accept the family's proof: %s", error)
         return None

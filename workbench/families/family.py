@@ -16,7 +16,7 @@ from workbench.checker.polynomials import sign_at
 from workbench.checker.syntax import MalformedError
 from workbench.choices import Auction, Number
 from workbench.display.displayed import Displayed
-from workbench.display.table import Columns, Table, from_rows
+from workbench.display.table import Columns, Phrase, Table, from_rows
 from workbench.errors import InputError
 from workbench.families.cuts import Point, inside, real_roots
 from workbench.files.atomic import PathLike, write_text
@@ -216,9 +216,10 @@ class Family(Displayed):
         rows += [["volume", *map(str, frame.volumes), ""]] * (set(frame.volumes) != {1})
         notes = [f"Slots with click rates {', '.join(map(str, frame.slots))}."] * (frame.slots != (1,))
         notes += ["Ties follow the family's own priority."] * (frame.priority is not None)
-        title = "A family" + "".join(
-            f", for {low} < {name} < {high}" for name, (low, high) in self.intervals.items()
+        ranges = (
+            (", for ", low, " < ", sympy.Symbol(x), " < ", high) for x, (low, high) in self.intervals.items()
         )
+        title = Phrase("A family", *(part for parts in ranges for part in parts))
         return Table(title, ["buyer", *frame.goods, "budget"], "l" + "r" * (frame.n_goods + 1), rows, notes)
 
     def _columns(self) -> Columns:

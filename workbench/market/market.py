@@ -13,7 +13,7 @@ import numpy as np
 
 from workbench.choices import PURE_METHODS
 from workbench.display.displayed import Displayed
-from workbench.display.table import Columns, Table, exact_cell, first_rows
+from workbench.display.table import Columns, Name, Table, exact_cell, first_rows
 from workbench.errors import InputError
 from workbench.market.book import Book, Good
 from workbench.market.inputs import Entries, is_frame, one_each, to_entries, to_names
@@ -302,7 +302,7 @@ class Market(Displayed):
         if self._paces is not None:
             pacers = [self._each_buyer[i] for i in np.flatnonzero(self._paces)[: limit or None].tolist()]
             more_pacers = ", ..." * (len(pacers) < int(self._paces.sum()))
-            notes.append(f"Pacing: {', '.join(pacers) or 'nobody'}{more_pacers}. The others throttle.")
+            notes.append(Name(f"Pacing: {', '.join(pacers) or 'nobody'}{more_pacers}. The others throttle."))
         headings = ["buyer", *self.goods[:shown], *more, "budget"]
         return Table(size_in_words(self), headings, "l" + "r" * (len(headings) - 1), rows, notes)
 

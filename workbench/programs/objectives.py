@@ -45,6 +45,10 @@ class Objective:
         """
         return SECOND_PRICE if self.revenue else VALUE_WON
 
+    @property
+    def in_words(self) -> str:
+        return f"{'highest' if self.maximize else 'lowest'} {self.key.replace('_', ' ')}"
+
     def __str__(self) -> str:
         return f"{'max' if self.maximize else 'min'}-{self.quantity}"
 

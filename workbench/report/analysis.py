@@ -11,9 +11,10 @@ from typing import Any
 from workbench.choices import AUCTIONS
 from workbench.clock import Clock, progress
 from workbench.display.displayed import Displayed
-from workbench.display.table import Columns, Table, from_rows, number
+from workbench.display.table import Columns, Table, from_rows, number, roughly
+from workbench.equilibria.optimum import OptimalWelfare
 from workbench.equilibria.pacing.solving import PACED_BIDS
-from workbench.equilibria.results import ILL_CONDITIONED, Equilibrium, OptimalWelfare, evidence
+from workbench.equilibria.results import ILL_CONDITIONED, Equilibrium, evidence
 from workbench.equilibria.solving import solve_within
 from workbench.equilibria.welfare import best_allocation
 from workbench.errors import NotOfferedError, UndecidedError
@@ -127,24 +128,14 @@ class Analysis(Displayed):
                 rows.append([label, *"–" * 6, why])
                 continue
             loss, rough = self._loss(row), rough or (row.approximate and not row.delta)
-            held = f"{(row.parameters < 1).sum()}"
-            ratio = "–" if loss is None else f"{loss:.4f}"
-            rows.append(
-                [
-                    label,
-                    number(row.revenue),
-                    number(row.liquid_welfare),
-                    *_totals(row),
-                    ratio,
-                    held,
-                    evidence(row),
-                ]
-            )
+            totals = map(number, (row.revenue, row.liquid_welfare, row.social_welfare))
+            ratio, held = "–" if loss is None else f"{loss:.4f}", (row.parameters < 1).sum()
+            rows.append([label, *totals, ratio, f"{row.unsold:.1%}", f"{held:,}", evidence(row)])
         best = self.optimal_welfare
         gap = (
             "not reached"
             if best is None
-            else f"floats, dual gap {(best.bound - best.value) / (best.bound or 1):.0e}"
+            else f"floats, dual gap {roughly((best.bound - best.value) / (best.bound or 1))}"
         )
         rows.append(["optimal allocation", "", number(best.value if best else None), *[""] * 4, gap])
         anarchy, worst = self.price_of_anarchy, self.second_price_min_welfare
@@ -152,8 +143,7 @@ class Analysis(Displayed):
         at_least = "perhaps " if at_least and worst and worst.approximate else at_least
         notes = [
             f"Price of anarchy of throttling: {number(anarchy['first_price'])} in first price, "
-            f"{at_least}{number(anarchy['second_price'])} in second price.",
-            "loss: optimal welfare over this row's. held: buyers who are throttled or paced.",
+            f"{at_least}{number(anarchy['second_price'])} in second.",
             *[ILL_CONDITIONED] * rough,
             *(f"{ROWS.get(name, 'optimal welfare')}: {reason}." for name, reason in self.unfinished.items()),
         ]
@@ -162,9 +152,9 @@ class Analysis(Displayed):
             "revenue",
             "liquid welfare",
             "social welfare",
+            "optimum over liquid welfare",
             "unsold",
-            "loss",
-            "held",
+            "buyers throttled or paced",
             "evidence",
         ]
         return Table(size_in_words(self.market), headings, "lrrrrrrl", rows, notes)
@@ -182,10 +172,6 @@ class Analysis(Displayed):
             }
 
         return from_rows(row(name, found) for name in ROWS if (found := getattr(self, name)))
-
-
-def _totals(row: Equilibrium) -> list[str]:
-    return [number(row.social_welfare), f"{row.unsold:.1%}"]
 
 
 def analyze(market: Market, *, time_limit: float | None = None) -> Analysis:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from workbench.certificates.certificate import Certificate
 from workbench.certificates.claims import Dossier
 from workbench.certificates.proving import Strength
 from workbench.certificates.standalone import FILE_NAME, write_checker
-from workbench.choices import Ratio
+from workbench.choices import RATIOS_IN_WORDS, Ratio
 from workbench.clock import Clock, progress
 from workbench.errors import UndecidedError
 from workbench.market.market import book_of
@@ -21,27 +22,46 @@ _CLAIMS: dict[Ratio, tuple[str, str]] = {
     "second-price-poa": ("second_price_min_welfare", "optimal_welfare"),
     "pacing-over-throttling": ("first_price_throttling", "first_price_pacing"),
 }
+SUBJECTS = {
+    **ROWS,
+    "optimal_welfare": "optimal allocation",
+    **{claim.replace("-", "_"): RATIOS_IN_WORDS[claim] for claim in _CLAIMS},
+}
 
 
-def write_certificates(
-    analysis: Analysis, folder: Path, clock: Clock
-) -> tuple[dict[str, str], dict[str, str]]:
-    """The paths that were written, and the reason for each certificate that was not, both by name."""
+@dataclass
+class Evidence:
+    """By name: the certificates, the paths of those that were saved, and why the others were not reached."""
+
+    certificates: dict[str, Certificate] = field(default_factory=dict)
+    paths: dict[str, str] = field(default_factory=dict)
+    undecided: dict[str, str] = field(default_factory=dict)
+
+
+def certify_analysis(analysis: Analysis, clock: Clock, folder: Path | None = None) -> Evidence:
+    """With a folder, the checker goes there, and each certificate as soon as it is made."""
     results = {name: result for name in (*ROWS, "optimal_welfare") if (result := getattr(analysis, name))}
-    dossier = Dossier(analysis.market, Strength(), clock, tuple(results.values()))
-    builders: dict[str, Callable[[], Certificate]] = {
-        name: partial(dossier.about, r) for name, r in results.items()
+    builders: dict[str, Callable[[Dossier], Certificate]] = {
+        name: partial(Dossier.about, result=result) for name, result in results.items()
     }
     for claim, needs in _CLAIMS.items():
         if book_of(analysis.market).n_bids and all(name in results for name in needs):
-            builders[claim.replace("-", "_")] = partial(dossier.claim, claim)
-    written, undecided = {}, {}
-    write_checker(folder / FILE_NAME)
+            builders[claim.replace("-", "_")] = partial(Dossier.claim, name=claim)
+    evidence = Evidence()
+    if folder:
+        write_checker(folder / FILE_NAME)
+    try:
+        dossier = Dossier(analysis.market, Strength(), clock, tuple(results.values()))
+    except UndecidedError as error:
+        return Evidence(undecided=dict.fromkeys(builders, str(error)))
     for name, build in builders.items():
-        progress("certifying %s", name)
+        progress("certifying: %s", SUBJECTS[name])
         try:
-            build().save(path := folder / f"{name}.json")
-            written[name] = str(path)
+            evidence.certificates[name] = certificate = build(dossier)
         except UndecidedError as error:
-            undecided[name] = str(error)
-    return written, undecided
+            evidence.undecided[name] = str(error)
+            continue
+        if folder:
+            certificate.save(path := folder / f"{name}.json")
+            evidence.paths[name] = str(path)
+    return evidence

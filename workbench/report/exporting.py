@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from workbench.clock import Clock
 from workbench.display.displayed import columns_of
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike, replacing, write_text
@@ -12,17 +13,22 @@ from workbench.files.safe_csv import write_rows
 from workbench.files.writing import write_market
 from workbench.market.market import Market
 from workbench.programs.solvers import quiet_pyomo
-from workbench.report.latex import to_latex
+from workbench.report.analysis import Analysis
+from workbench.report.evidence import certify_analysis
+from workbench.report.latex.results import to_latex
 
 MODEL_SUFFIXES = (".lp", ".mps", ".nl", ".gms", ".bar")
 
 
-def export(subject: Any, path: PathLike) -> None:
+def export(subject: Any, path: PathLike, *, label: str | None = None) -> None:
     """Writes a market or a result as .tex or .csv, or a Pyomo model as .lp, .mps, .nl, .gms or .bar.
+
+    An analysis can also be .html: one page with its plots and buyers, and certificates that are made for it.
 
     Args:
         subject: the market, result or model.
         path: the file, whose ending picks the format.
+        label: of a proposition in LaTeX, as in `to_latex`.
 
     Raises:
         InputError: the format does not suit the subject, or the file cannot be written.
@@ -34,6 +40,8 @@ def export(subject: Any, path: PathLike) -> None:
         'buyer,parameter,spend,budget'
     """
     suffix = Path(path).suffix.lower()
+    if label is not None and suffix != ".tex":
+        raise InputError("only a proposition in a .tex file has a label")
     if hasattr(subject, "component_objects"):
         if suffix not in MODEL_SUFFIXES:
             raise InputError(
@@ -41,14 +49,18 @@ def export(subject: Any, path: PathLike) -> None:
             )
         _write_model(subject, path, suffix)
     elif suffix == ".tex":
-        write_text(path, to_latex(subject))
+        write_text(path, to_latex(subject, label=label))
+    elif suffix in (".html", ".htm") and isinstance(subject, Analysis):
+        from workbench.report.page.writing import write_page
+
+        write_page(subject, certify_analysis(subject, clock := Clock()), path, clock)
     elif suffix == ".csv" and isinstance(subject, Market):
         write_market(subject, path)
     elif suffix == ".csv":
         columns = {name: x.tolist() if hasattr(x, "tolist") else x for name, x in columns_of(subject).items()}
         write_rows(path, columns, zip(*columns.values(), strict=True))
     else:
-        raise InputError(f"cannot write {path}: the name must end in .tex or .csv")
+        raise InputError(f"cannot write {path}: the name must end in .tex or .csv, or .html for an analysis")
 
 
 def _write_model(model: Any, path: PathLike, suffix: str) -> None:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from workbench.equilibria.results import Equilibrium, OptimalWelfare, with_workings, workings_of
+from workbench.equilibria.optimum import OptimalWelfare
+from workbench.equilibria.results import Equilibrium, with_workings, workings_of
 from workbench.market.market import Market, active_part
 from workbench.numerics.arrays import Indices
 

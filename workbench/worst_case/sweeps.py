@@ -18,7 +18,7 @@ import numpy as np
 
 from workbench.choices import AUCTIONS, METHODS, OBJECTIVES
 from workbench.clock import Clock, collecting_warnings, progress
-from workbench.display.table import MAX_ROWS, Columns, Table, first_rows, from_rows
+from workbench.display.table import MAX_ROWS, Columns, Name, Table, first_rows, from_rows
 from workbench.equilibria.results import Result
 from workbench.equilibria.solving import solve
 from workbench.equilibria.welfare import optimal_welfare
@@ -82,12 +82,13 @@ class SweepResult(Result):
         headings = [name for name in self.rows[0] if any(row[name] is not None for row in self.rows)]
 
         def row(k: int) -> list[Any]:
-            cells = (self.rows[k][name] for name in headings)
-            return ["" if x is None else f"{x:.7g}" if isinstance(x, float) else x for x in cells]
+            cells = (Name(x) if isinstance(x := self.rows[k][name], str) else x for name in headings)
+            return [k + 1] + ["" if x is None else f"{x:.7g}" if isinstance(x, float) else x for x in cells]
 
         counts = ", ".join(f"{self.count(status):,} {status}" for status in ("done", "failed", "pending"))
-        rows, note = first_rows(len(self.rows), row, MAX_ROWS), f"The whole table is in {self.table}"
-        return Table(f"Sweep: {counts}", headings, "l" * len(headings), rows, [note])
+        rows, note = first_rows(len(self.rows), row, MAX_ROWS), Name(f"The whole table is in {self.table}")
+        words = ["buyers throttled or paced" if x == "held" else x.replace("_", " ") for x in headings]
+        return Table(f"Sweep: {counts}", ["cell", *words], "l" * (1 + len(words)), rows, [note])
 
     def _columns(self) -> Columns:
         return from_rows(self.rows)

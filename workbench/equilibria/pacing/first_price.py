@@ -52,7 +52,7 @@ def first_price_pacing(lots: Lots, clock: Clock, solver: str | None = None) -> P
         and not _may_sell_more(lots, found)
     ):
         return found
-    progress("first-price pacing: floats are not enough, pivoting in fractions")
+    progress("first-price pacing: floats are not precise enough, so it goes on in fractions")
     return exact_first_price_pacing(lots, found or rough, clock)
 
 

@@ -36,7 +36,7 @@ def anchored(market: Market, theta: Floats, rule: Rule, clock: Clock, far: bool 
     from workbench.equilibria.throttling.exact.point import around
     from workbench.equilibria.throttling.parts import market_of, parts_in
 
-    progress("the point is ill-conditioned, so its equations are solved exactly")
+    progress("floats cannot pin this equilibrium down, so its equations are solved exactly")
     clock = clock.share(at_least=1.0, at_most=_SECONDS)
     for everywhere in (False, True)[: 1 + far]:
         box, found = squeeze(book, rule, clock) if everywhere else around(theta), np.ones(len(theta))

@@ -40,7 +40,7 @@ def find_equilibrium(book: Book, rule: Rule, clock: Clock, seed: int = 0) -> Flo
         for attempt in count(1):
             if clock.expired:
                 break
-            progress("iteration stalls at a residual of %.1e; attempt %d from a random start", error, attempt)
+            progress("budgets are met only to within %.1e; attempt %d, from a random start", error, attempt)
             anchor = np.log(theta) * random.uniform(0.5, 1.5, len(theta)) - random.uniform(0, 0.3, len(theta))
             if not can_continue(book):
                 found, reached = settle(book, np.exp(anchor), rule, clock, effort=4 * attempt)

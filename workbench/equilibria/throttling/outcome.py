@@ -16,8 +16,8 @@ from workbench.choices import Auction, Number
 from workbench.clock import Clock
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Table, exact_cell, first_rows
+from workbench.equilibria.allocations import by_buyer
 from workbench.equilibria.mixed.chances import fitting_draws, goods_by_index, read_ties
-from workbench.equilibria.results import by_buyer
 from workbench.equilibria.throttling.violations import (
     Judge,
     PlainJudge,

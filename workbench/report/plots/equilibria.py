@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from workbench.equilibria.results import HELD, Equilibrium, OptimalWelfare
+from workbench.equilibria.optimum import OptimalWelfare
+from workbench.equilibria.results import HELD, Equilibrium
 from workbench.errors import InputError
 from workbench.market.market import book_of
 from workbench.report.plots.style import COLOURS, axes, label, legend, name_ticks, series

@@ -11,7 +11,7 @@ import numpy as np
 
 from workbench.certificates.certificate import Certificate, document_of, read_certificate
 from workbench.checker.classes import read_class
-from workbench.choices import AtlasPart
+from workbench.choices import RATIOS_IN_WORDS, AtlasPart
 from workbench.errors import InputError
 from workbench.files.atomic import PathLike
 from workbench.market.arguments import choose
@@ -25,17 +25,6 @@ from workbench.worst_case.search.starts import stored_bounds, stored_records
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-_GOALS = {
-    "first-price-poa": "first-price anarchy",
-    "second-price-poa": "second-price anarchy",
-    "pacing-over-throttling": "pacing over throttling",
-    "throttling-over-pacing": "throttling over pacing",
-    "revenue-spread": "best over worst revenue",
-    "mix-over-pure": "a mix over the better pure market",
-    "pure-over-mix": "the worse pure market over a mix",
-}
 
 
 def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> Axes:
@@ -66,7 +55,7 @@ def plot_search(search: SearchResult | PathLike, *, ax: Axes | None = None) -> A
     counts, values = zip(*history, strict=True)
     ax = axes(
         ax,
-        f"Search for {_GOALS.get(goal, goal)}",
+        f"Search for {RATIOS_IN_WORDS.get(goal, goal)}",
         "markets evaluated",
         "value" if goal.startswith("own") else "certified lower bound",
     )
@@ -154,12 +143,12 @@ def _sizes(ax: Axes | None) -> Axes:
         # Two pairs of goals all but coincide, so the first of each has the larger markers.
         style = series(k, marked=True, size=4 if k % 2 else 10)
         lines += ax.plot(sides, [entry["ratio"] for entry in entries], **style)
-        labels.append(_GOALS[goal])
+        labels.append(RATIOS_IN_WORDS[goal])
     for goal, marker in (("first-price-poa", "x"), ("pacing-over-throttling", "+")):
         lines += ax.plot(
             sides, [entry["paper"] for entry in records[goal]], color="0.3", marker=marker, linewidth=0.7
         )
-        labels.append(f"the paper's family: {_GOALS[goal]}")
+        labels.append(f"the paper's family: {RATIOS_IN_WORDS[goal]}")
     ax.set_xticks(sides, [f"{side}×{side}" for side in sides])
     ax.set_ylim(1.25, 2.05)
     legend(ax, lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=0.9)

@@ -14,7 +14,7 @@ import numpy as np
 from workbench.certificates.certificate import Certificate, document_of, read_certificate
 from workbench.certificates.standalone import FILE_NAME, write_checker
 from workbench.checker.classes import MarketClass
-from workbench.choices import ANARCHIES, Anarchy, Number
+from workbench.choices import ANARCHIES, RATIOS_IN_WORDS, Anarchy, Number
 from workbench.clock import Clock
 from workbench.display.displayed import table_of
 from workbench.display.table import Columns, Table
@@ -94,23 +94,14 @@ class WorstCaseBound(Result):
         )
 
     def _table(self, limit: int | None) -> Table:
+        goal, proofs = RATIOS_IN_WORDS[self.goal], filter(None, (self.certificate, self.upper_certificate))
         if self.upper == math.inf:
-            title = f"{self.goal} has no finite bound"
-        elif (
-            len(
-                {
-                    end
-                    for c in (self.certificate, self.upper_certificate)
-                    if c
-                    for end in _claimed(c, self.goal)
-                }
-            )
-            == 1
-        ):
-            title = f"The worst {self.goal} is exactly {_claimed(self.certificate, self.goal)[0]}, certified"
+            title = f"The {goal} has no finite bound"
+        elif len(ends := {end for proof in proofs for end in _claimed(proof, self.goal)}) == 1:
+            title = f"The worst {goal} is exactly {ends.pop()}, certified"
         else:
             low, high = math.floor(self.lower * 1e8) / 1e8, math.ceil(self.upper * 1e8) / 1e8
-            title = f"The worst {self.goal} is from {low:.8f} to {high:.8f}, certified"
+            title = f"The worst {goal} is from {low:.8f} to {high:.8f}, certified"
         market = table_of(self.market, limit)
         notes = [*market.notes, f"The class: every market with {self.markets}."]
         notes.append(f"The market above reaches {self.lower:.9g}. Saved in {self.folder}")

@@ -134,7 +134,7 @@ def upper_certificate(markets: MarketClass, upper: Solution | None, goal: str) -
         claims = [{"quantity": goal.replace("-", "_"), "upper": text}]
         data = json.dumps(document | {"claims": claims, "proofs": [proof | {"rho": text}]}).encode()
         try:
-            return Certificate(tuple(check(data)), syntax.load(data))
+            return Certificate(*check(data))
         except (syntax.RefutedError, syntax.MalformedError) as error:
             objection = error
     raise UndecidedError(f"the checker did not accept the upper bound: {objection}")

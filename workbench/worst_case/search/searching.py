@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from workbench.certificates.certificate import Certificate
-from workbench.choices import Number, Ratio
+from workbench.choices import RATIOS_IN_WORDS, Number, Ratio
 from workbench.clock import DEFAULT_LIMIT, Clock, announce, progress, warn
 from workbench.display.displayed import table_of
 from workbench.display.table import Columns, Table, from_rows
@@ -97,10 +97,11 @@ class SearchResult(Result):
 
     def _table(self, limit: int | None) -> Table:
         market = table_of(self.market, None)
+        goal = RATIOS_IN_WORDS.get(self.goal, self.goal)
         title = (
-            f"{self.goal} ≥ {self.ratio!r}, certified"
+            f"{goal} ≥ {self.ratio!r}, certified"
             if self.certificate
-            else f"{self.goal} = {self.value!r}, in floats"
+            else f"{goal} = {self.value!r}, in floats"
         )
         notes = list(market.notes)
         if self.upper is not None:

@@ -113,7 +113,9 @@ class Census:
                     self._pending += self._pruner.split(cell)
             del self._pending[0]
             progress(
-                "%d isolated equilibria so far, and %d boxes open", len(self._regular), len(self._pending)
+                "%d isolated equilibria so far, and %d regions left to search",
+                len(self._regular),
+                len(self._pending),
             )
 
     def _look_inside(self, cell: Cell, clock: Clock) -> bool:

@@ -117,7 +117,7 @@ class EquilibriumSet(Result):
             )
             for box in self.undecided[:MAX_ROWS]:
                 sides = " × ".join(f"[{low:.6g}, {high:.6g}]" for low, high in box[:8])
-                notes.append("  " + sides + " × ..." * (len(box) > 8))
+                notes.append(sides + " × ..." * (len(box) > 8))
         headings = ["", "dimension", "one point", "revenue", "liquid welfare"]
         rows = first_rows(len(self.components), row, limit)
         return Table("Second-price throttling equilibria", headings, "rrlll", rows, notes)

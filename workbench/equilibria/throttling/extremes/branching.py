@@ -99,7 +99,7 @@ class BranchAndBound:
                 value, bound = abs(self.score), abs(self.bound)
                 progress(
                     "%s: after %d cases, the best found is %.9g, and none passes %.9g",
-                    self.objective,
+                    self.objective.in_words,
                     visits,
                     value,
                     bound,

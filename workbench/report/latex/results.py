@@ -1,0 +1,54 @@
+"""`to_latex`: picks a table or a proposition."""
+
+from __future__ import annotations
+
+from workbench.certificates.certificate import Certificate
+from workbench.display.displayed import Displayed, table_of
+from workbench.errors import InputError
+from workbench.families.analysis import FamilyAnalysis
+from workbench.market.market import Market
+from workbench.report.latex.propositions import certificate_as_latex, family_as_latex
+from workbench.report.latex.tables import table_as_latex
+from workbench.report.latex.text import ROOTS
+from workbench.worst_case.bounds.bounding import WorstCaseBound
+from workbench.worst_case.search.searching import SearchResult
+
+_ROWS = 40
+
+
+def to_latex(result: Displayed, *, label: str | None = None) -> str:
+    """A market or a result as a table, ready to paste. A certificate or a family's analysis is a proposition.
+
+    Args:
+        result: the market, result or certificate.
+        label: of the proposition, for `\\\\ref`. By default it is made from what is stated. The two of a
+            bound get `-lower` and `-upper` added.
+
+    Returns:
+        LaTeX that needs no package. It defines the `proposition` environment unless the document has.
+
+    Raises:
+        InputError: it has no table, or the label is not valid.
+
+    Example:
+        >>> certificate = wb.certify(wb.solve(wb.example("irrational-first-price")), exact=True)
+        >>> "label{prop:irrational}" in wb.to_latex(certificate, label="prop:irrational")
+        True
+    """
+    if isinstance(result, WorstCaseBound):
+        sides = {"lower": result.certificate, "upper": result.upper_certificate}
+        return "\n".join(to_latex(x, label=label and f"{label}-{side}") for side, x in sides.items() if x)
+    if isinstance(result, SearchResult):
+        result = result.certificate or result.market
+    if isinstance(result, Certificate):
+        lines = certificate_as_latex(result, label)
+    elif isinstance(result, FamilyAnalysis):
+        lines = family_as_latex(result, label)
+    elif label is not None:
+        raise InputError("only a proposition has a label, and this is a table")
+    else:
+        lines = table_as_latex(
+            table_of(result, 20 if isinstance(result, Market) and result.n_goods > 10 else _ROWS)
+        )
+    text = "\n".join(lines) + "\n"
+    return text + f"\\noindent {ROOTS}\\par\n" * (r"\mathrm{root}_" in text)
