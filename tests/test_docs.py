@@ -77,7 +77,7 @@ def shown(outputs):
         for output in outputs
         if output.get("name") != "stderr"
     )
-    tokens = re.findall(r"(\d+\.?\d*(?:e[+-]?\d+)?)|([^\s\d─]+)", re.sub(r"saved in \S+", "", text))
+    tokens = re.findall(r"(\d+\.?\d*(?:e[+-]?\d+)?)|([^\s\d─]+)", re.sub(r"saved\s+in\s+\S+", "", text))
     return [float(number) if number else word for number, word in tokens]
 
 

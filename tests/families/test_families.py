@@ -17,6 +17,7 @@ from truth import first_price, totals
 
 import workbench as wb
 from workbench.checker.functions import count_roots
+from workbench.clock import Clock
 from workbench.families.catalog import named_family
 
 EPS = sympy.Symbol("eps")
@@ -304,3 +305,11 @@ def test_a_parameter_of_degree_three_or_more_is_a_stated_root():
     assert [value(x, "1/300") for x in theta] == pytest.approx(
         wb.solve(family.at("1/300")).parameters.tolist()
     )
+
+
+def test_elimination_takes_long_coefficients():
+    from workbench.families.branches import System, X, Y
+
+    t, half = sympy.Dummy(), Fraction(1, 2)
+    system = System([(t - 10**30 * X) * (t - X)], {t: half}, half, Clock())
+    assert sympy.solve(system.branch(t).polynomial.as_expr(), Y) == [X]

@@ -120,3 +120,12 @@ def test_a_proposition_takes_the_documents_own_style(tmp_path):
     mine = wb.to_latex(wb.certify(wb.solve(CONTINUUM, "second")), label="mine")
     compiled(rf"\begin{{theorem}}First.\end{{theorem}}{mine}", tmp_path, preamble)
     assert r"\newlabel{mine}{{2}" in (tmp_path / "all.aux").read_text()
+
+
+def test_an_exported_market_reads_back(tmp_path):
+    awkward = wb.Market(
+        [["1/3", 1e-7], [2.5e-9, 1]], [1, "inf"], buyers=["a b " * 15 + "c", "d"], goods=["x", "y"]
+    )
+    for market in (wb.read_market(ROOT / "models/ad-market.csv"), awkward):
+        wb.export(market, tmp_path / "market.tex")
+        assert wb.read_market(tmp_path / "market.tex") == market

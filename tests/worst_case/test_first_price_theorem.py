@@ -141,7 +141,8 @@ def test_the_market_reaches_the_stated_value(depth):
 def test_the_table_of_the_note():
     text = (ROOT / "papers/first-price-anarchy.md").read_text("utf-8")
     depths, values = (
-        re.search(rf"(?m)^\| {key} \|(.*)\|$", text)[1].split("|") for key in ("K", "ρ_K, rounded")
+        re.search(rf"(?m)^\| {re.escape(key)} \|(.*)\|$", text)[1].split("|")
+        for key in ("$K$", r"$\rho_K$, rounded")
     )
     for depth, value in zip(depths, values, strict=True):
         assert abs(first_price_anarchy(int(depth)) - Fraction(value.strip())) < 5e-9

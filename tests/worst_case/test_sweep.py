@@ -104,3 +104,12 @@ def test_ctrl_c_only_ends_the_clock_and_a_second_one_raises():
             signal.raise_signal(signal.SIGINT)
             reached.append(clock.expired)
     assert reached == [True] and signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
+def test_an_approximate_cell_states_its_delta(tmp_path, monkeypatch):
+    from workbench.worst_case import sweeps
+
+    market = wb.example("irrational-first-price")
+    monkeypatch.setattr(sweeps, "solve", lambda *_, **__: wb.solve(market, algorithm="dynamics", delta=0.25))
+    [row] = wb.sweep(market, out=tmp_path, workers=1).rows
+    assert (row["status"], row["error"]) == ("done", "only approximate: δ = 0.25")

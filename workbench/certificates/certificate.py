@@ -90,6 +90,7 @@ class Certificate(Displayed):
 
     @cached_property
     def market(self) -> Market:
+        """The market that it is about. A class or a family has none, and raises InputError."""
         from workbench.files.document import from_document
 
         if "market" not in self._document:
@@ -143,6 +144,7 @@ class Certificate(Displayed):
 
     @cached_property
     def liquid_welfare(self) -> Expr:
+        """A sympy number, like `revenue`."""
         from workbench.certificates.values import sympy_total
 
         key = "value" if "value" in self._proof else "liquid_welfare"
@@ -170,6 +172,7 @@ class Certificate(Displayed):
         return to_json_text(self._document)
 
     def save(self, path: PathLike) -> None:
+        """Writes the file that `verify` and the standalone checker read."""
         from workbench.files.atomic import write_text
 
         write_text(path, self.to_json())

@@ -151,6 +151,7 @@ class Equilibrium(Result):
 
     @property
     def buyers(self) -> tuple[str, ...]:
+        """Their names, in the order of `parameters`."""
         return self.market.buyers
 
     @property

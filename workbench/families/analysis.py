@@ -108,6 +108,7 @@ class FamilyAnalysis(Displayed):
 
     @property
     def evidence(self) -> str:
+        """In words, whether the formulas are certified or only derived."""
         if self.certificate:
             return Phrase("The formulas are certified for every ", self.family.symbol, ".")
         points = f"{len(self.samples)} sample point{'s' * (len(self.samples) != 1)}"

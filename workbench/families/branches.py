@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly_ctx
+from flint import fmpq_mpoly_ctx
 
 from workbench.clock import Clock
 from workbench.errors import UndecidedError
@@ -35,7 +35,7 @@ class RealRoot(sympy.Function):
 
     def _latex(self, printer: Any) -> str:
         polynomial, variable = map(printer.doprint, self.args[:2])
-        return rf"\mbox{{real root no. {self.args[2] + 1} in ${variable}$ of }} {polynomial}"
+        return rf"\mbox{{real root no. {self.args[2] + 1} in ${variable}$ of }} ({polynomial})"
 
 
 @dataclass(frozen=True)
@@ -127,7 +127,8 @@ class System:
         self, equations: Sequence[Any], solution: dict[Any, Fraction], sample: Fraction, clock: Clock
     ) -> None:
         self._symbols, self._solution, self._sample, self._clock = [X, Y, *solution], solution, sample, clock
-        self._ring = fmpz_mpoly_ctx.get([f"v{k}" for k in range(len(self._symbols))], "lex")
+        # The coefficients are whole, but over the integers `factor` overflows on long ones.
+        self._ring = fmpq_mpoly_ctx.get([f"v{k}" for k in range(len(self._symbols))], "lex")
         self._point = [sample, Fraction(0), *solution.values()]
         rest = [p for equation in equations if (p := self._vanishing(self._compiled(equation))) is not None]
         self._known: dict[Any, Branch] = {}

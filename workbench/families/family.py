@@ -130,6 +130,7 @@ class Family(Displayed):
 
     @property
     def symbol(self) -> Any:
+        """Its one sympy symbol."""
         if len(self.intervals) != 1:
             raise InputError(
                 'this needs a family with one symbol and its interval, as in "symbols": {"eps": [0, 1]}'
@@ -187,6 +188,7 @@ class Family(Displayed):
         return document | ({"reserves": texts(self.reserves)} if any(self.reserves) else {})
 
     def save(self, path: PathLike) -> None:
+        """Writes the JSON that `read` and `workbench family` take."""
         write_text(path, to_json_text(self.to_dict()))
 
     @classmethod

@@ -21,6 +21,7 @@ _LINES = re.compile(
     rf"\\(?:hline|toprule|midrule|bottomrule|addlinespace|endhead)(?:\[[^\]]*\])?"
     rf"|\\(?:cline|cmidrule(?:\(\w*\))?|rowcolor|label|caption){_ARGUMENT}"
 )
+_WRAPPING = rf"\\parbox(?:\[\w\])?{_ARGUMENT}|\\(?:ragged(?:left|right)|hangindent1em|strut|allowbreak)"
 _STYLES = r"\\(?:(?:text|math)?(?:bf|it|rm|sf|tt|sc)|text|emph?|boldsymbol|num|em|bfseries)(?![a-zA-Z])"
 
 
@@ -76,6 +77,7 @@ def _latex_cell(cell: str) -> str:
     cell = re.sub(
         r"\\(?:[dt]|nice|s)?frac\s*(?:\{\s*(\d+)\s*\}|(\d))\s*(?:\{\s*(\d+)\s*\}|(\d))", r" \1\2/\3\4", cell
     )
+    cell = re.sub(_WRAPPING, "", cell)
     cell = re.sub(_STYLES + r"|(?<!\\)[${}]|\\[()]", "", cell.replace("\\infty", "inf"))
     cell = re.sub(r"(?<=\d)\s*\\(?:times|cdot)\s*10\^", "e", cell)
     cell = re.sub(r"^\s*10\^(?=-?\d+\s*$)", "1e", cell)

@@ -33,6 +33,7 @@ class Assignment:
 
     @property
     def satisfied(self) -> bool:
+        """Whether it satisfies every clause."""
         return not self.unsatisfied
 
 

@@ -41,6 +41,7 @@ class ThresholdProfile:
 
     @property
     def valid(self) -> bool:
+        """Whether no node fails."""
         return not self.failing
 
 

@@ -187,22 +187,27 @@ class Market(Displayed):
 
     @property
     def n_buyers(self) -> int:
+        """Idle ones count too."""
         return self._shape[0]
 
     @property
     def n_goods(self) -> int:
+        """Those with no bid count too."""
         return self._shape[1]
 
     @property
     def n_bids(self) -> int:
+        """The bids above 0, also those below a reserve."""
         return len(self._bids)
 
     @cached_property
     def buyers(self) -> tuple[str, ...]:
+        """Their names, by default "1", "2" and so on."""
         return self._buyer_names or tuple(map(str, range(1, self.n_buyers + 1)))
 
     @cached_property
     def goods(self) -> tuple[str, ...]:
+        """Their names, numbered in the same way by default."""
         return self._good_names or tuple(map(str, range(1, self.n_goods + 1)))
 
     @cached_property
@@ -212,10 +217,12 @@ class Market(Displayed):
 
     @property
     def volumes(self) -> tuple[Exact, ...]:
+        """How often each good is sold."""
         return (Fraction(1),) * self.n_goods if self._volumes is None else tuple(self._volumes)
 
     @property
     def reserves(self) -> tuple[Exact, ...]:
+        """For each good, the lowest bid that takes part."""
         return (Fraction(0),) * self.n_goods if self._reserves is None else tuple(self._reserves)
 
     @property
@@ -225,10 +232,12 @@ class Market(Displayed):
 
     @property
     def methods(self) -> tuple[str, ...] | None:
+        """`throttling` or `pacing` for each buyer, or None if they were not given."""
         return None if self._paces is None else tuple(PURE_METHODS[x] for x in self._paces.tolist())
 
     @property
     def priority(self) -> Priority | None:
+        """The order of ties, by index: one for all goods, or one each. None if earlier buyers win."""
         return self._priority
 
     @property

@@ -55,6 +55,7 @@ class Reproduction(Result):
     claims: tuple[Claim, ...]
 
     def count(self, status: str) -> int:
+        """How many claims are `confirmed`, `corrected` or `failed`."""
         return sum(claim.status == status for claim in self.claims)
 
     def to_dict(self) -> dict[str, Any]:

@@ -71,6 +71,7 @@ class SweepResult(Result):
     table: Path
 
     def count(self, status: str) -> int:
+        """How many cells are `done`, `failed` or `pending`."""
         return sum(row["status"] == status for row in self.rows)
 
     def to_dict(self) -> dict[str, Any]:
@@ -257,7 +258,8 @@ def _run_cell(cell: _Cell) -> Row:
         row = {"status": "done", "revenue": found.revenue, "liquid_welfare": found.liquid_welfare}
         row |= {"held": int((found.parameters < 1).sum()), "optimality": found.optimality}
         row |= {"social_welfare": found.social_welfare, "unsold": found.unsold}
-        if doubts := failures + ["only approximate: the point is ill-conditioned"] * found.approximate:
+        rough = f"δ = {found.delta:g}" if found.delta else "the point is ill-conditioned"
+        if doubts := failures + [f"only approximate: {rough}"] * bool(found.delta or found.approximate):
             row["error"] = "; ".join(doubts)
         row["optimal_welfare"] = optimal_welfare(
             market, time_limit=cell.time_limit and cell.time_limit + 3

@@ -100,6 +100,7 @@ class Outcome(Displayed):
         return violations_of(market, self._judge, Rule(self.auction), slack, paces, unserved)
 
     def is_equilibrium(self, delta: Number = 0) -> bool:
+        """Whether there are no `violations`."""
         return not self.violations(delta)
 
     def _table(self, limit: int | None) -> Table:

@@ -157,7 +157,7 @@ def family_as_latex(result: FamilyAnalysis, label: str | None) -> list[str]:
     cases = [(piece.formula, piece.is_exact, _range(x, *piece.interval)) for piece in result.pieces]
     cases += [(value, True, _range(x, place, place)) for place, value in result.jumps]
     ends = zip(result.limits, result.family.interval, strict=True)
-    limits = [rf"to ${formula(y)}$ as ${formula(x)} \to {formula(at)}$" for y, at in ends if y is not None]
+    limits = [rf"to {typeset(y)} as ${formula(x)} \to {formula(at)}$" for y, at in ends if y is not None]
     body = _cases(result.subject, x, result.family.interval, cases)
     body += [f"That tends {', and '.join(limits)}."] * bool(limits) + ["The table gives the bids."]
     body += [*tabular([table.headings, *table.rows], table.align), *map(typeset, table.notes)]

@@ -127,7 +127,7 @@ def formula(value: Any) -> str:
 
     class Printer(LatexPrinter):
         def _print_ComplexRootOf(self, root: Any) -> str:
-            return rf"\mathrm{{root}}_{{{root.index + 1}}}\left({self.doprint(root.expr)}\right)"
+            return rf"\mathrm{{root}}_{{{root.index + 1}}}({self.doprint(root.expr)})"
 
     def symbol(name: str) -> str | None:
         if name == "eps" or name in _GREEK:

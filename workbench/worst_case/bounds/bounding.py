@@ -71,6 +71,7 @@ class WorstCaseBound(Result):
 
     @property
     def gap(self) -> float:
+        """`upper` less `lower`."""
         return self.upper - self.lower if self.upper < math.inf else math.inf
 
     @property

@@ -57,6 +57,7 @@ class Component:
         return self.equilibrium.parameters
 
     def to_dict(self) -> dict[str, Any]:
+        """Its entry in what `workbench equilibria --json` prints."""
         spans = "equations", "revenue", "liquid_welfare", "revenue_bounds", "liquid_welfare_bounds"
         result = {"dimension": self.dimension, "parameters": self.parameters.tolist(), "proved": self.proved}
         return result | {name: list(getattr(self, name)) for name in spans} | {"box": self.box.tolist()}
