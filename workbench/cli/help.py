@@ -20,7 +20,7 @@ EXAMPLES = {
     "checker": "-o check_certificate.py",
     "search": "first-price-poa --buyers 2 --goods 2 --out run",
     "bound": "first-price-poa --bids-per-good 3 --out bounds",
-    "sweep": "lognormal --set seed=0..2 --set auction=first,second --out grid",
+    "sweep": "lognormal --set seed=0..2 --set method=pacing --out grid",
     "generate": "platform --buyers 100 --goods 1000 -o market.csv",
     "reduce": "sat formula.cnf -o market.json --solve",
     "reproduce": "--out claims",
@@ -38,7 +38,9 @@ class Command(TyperCommand):
         for parameter in parameters:
             kind = "Reading the market" if reads and parameter.name in READING else "Options"
             if record := parameter.get_help_record(ctx):
-                sections["Arguments" if parameter.param_type_name == "argument" else kind].append(record)
+                if parameter.param_type_name == "argument":  # its type would only repeat its help
+                    kind, record = "Arguments", (record[0].split()[0], record[1])
+                sections[kind].append(record)
         with formatter.section("Example"):
             formatter.write(f"  workbench {self.name} {EXAMPLES[str(self.name)]}\n")
         for heading, records in sections.items():
