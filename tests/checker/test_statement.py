@@ -13,9 +13,9 @@ from markets import IRRATIONAL_FIRST, ROOT, lognormal
 
 import workbench as wb
 from workbench.checker.layout import table_lines
+from workbench.checker.verdict import main
 
 SAMPLES = sorted((ROOT / "tests/samples").rglob("*certificate*.json"))
-AD_MARKET = wb.read_market(ROOT / "models/ad-market.csv")
 
 
 def columns(line):
@@ -108,12 +108,13 @@ def test_a_name_cannot_forge_a_line():
     assert r"a\nProved: all" in text
 
 
-def test_the_market_is_confirmed(cli, tmp_path):
-    wb.certify_claim(AD_MARKET, "first-price-poa").save(proof := tmp_path / "proof.json")
-    source = ROOT / "models/ad-market.csv"
-    assert "Its market is the one in" in cli("verify", proof, "--market", source).stdout
-    refused = cli("verify", proof, "--market", source, "--budget", 5, code=1).stdout
-    assert refused.startswith("Not proved") and "differs in budgets" in " ".join(refused.split())
+def test_a_long_path_stays_on_the_line_of_its_verdict(tmp_path, capsys):
+    document = json.loads((ROOT / "tests/samples/v1/certificate-welfare.json").read_text())
+    false = document | {"claims": [{"quantity": "optimal_welfare", "lower": 99}]}
+    path = tmp_path / ("a long name " * 8)
+    for code, (content, word) in enumerate([(document, "proved"), (false, "NOT PROVED"), ({}, "MALFORMED")]):
+        path.write_text(json.dumps(content))
+        assert main([str(path)]) == code and capsys.readouterr().out.startswith(f"{path}: {word}:\n")
 
 
 @pytest.mark.parametrize("seed", range(60))

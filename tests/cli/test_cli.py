@@ -84,7 +84,7 @@ def test_each_help_page_has_an_example_that_parses(cli):
 
 def test_verify_confirms_the_market(cli, file, tmp_path):
     cli("certify", path := file(MARKET, "m.json"), "-o", proof := tmp_path / "proof.json")
-    assert "That is the market in" in cli("verify", proof, "--market", path).stdout
+    assert "Its market is the one in" in cli("verify", proof, "--market", path).stdout
     assert "differs in budgets" in cli("verify", proof, "--market", path, "--budget", 2, code=1).stdout
     other = file(MARKET.replace("[1, 3]", "[1, 3.0000001]"), "other.json")
     assert "differs in bids" in cli("verify", proof, "--market", other, "--json", code=1)["reason"]

@@ -290,7 +290,7 @@ def test_every_mutant_that_passes_is_still_true(path):
 def test_the_standalone_checker_reads_families(tmp_path):
     wb.write_checker(script := tmp_path / "check.py")
     run = subprocess.run([sys.executable, "-I", "-S", script, *SAMPLES], capture_output=True, text=True)
-    assert run.returncode == 0 and run.stdout.count("for the family of markets") == len(SAMPLES) > 1
+    assert run.returncode == 0 and run.stdout.count("\nThe family: ") == len(SAMPLES) > 1
 
 
 def test_the_sample_of_the_file_format_still_opens():

@@ -28,6 +28,13 @@ def wrapped(text: str, width: int = WIDTH, first: str = "", later: str = "  ") -
     return wrapper.wrap(text)
 
 
+def announced(verdict: str, text: str) -> list[str]:
+    """The verdict, which may hold a long path, stays on one line for scripts to find."""
+    if len(verdict) > WIDTH - 20:
+        return [f"{verdict}:", *wrapped(text, first="  ")]
+    return wrapped(text, first=f"{verdict}: ")
+
+
 def _folded(cell: str, width: int, later: str) -> list[str]:
     if _span(cell) <= width:
         return [cell]

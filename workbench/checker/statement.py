@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from workbench.checker.layout import WIDTH, printable, table_lines, wrapped
+from workbench.checker.layout import WIDTH, announced, printable, table_lines, wrapped
 from workbench.checker.syntax import Range, interval, number, numbers, spoken
 
 SMALL = 20  # the most buyers, and the most goods, that a table shows
@@ -213,7 +213,7 @@ class Statement:
 
     def text(self, opening: str) -> str:
         first, *others = self.conclusions
-        lines = wrapped(f"{opening}: {first[0].lower()}{first[1:]}")
+        lines = announced(opening, first[0].lower() + first[1:])
         lines += [line for sentence in others for line in wrapped(sentence, first="  ", later="  ")]
         if setting := self.setting:
             noun = "family" if setting.is_family else "market"

@@ -10,7 +10,7 @@ from workbench.checker.classes import CLASS_ITEMS, MarketClass, prove_weights, r
 from workbench.checker.families import prove_family
 from workbench.checker.findings import Findings
 from workbench.checker.game import Game, read_game
-from workbench.checker.layout import printable, wrapped
+from workbench.checker.layout import announced, printable
 from workbench.checker.mixed import prove_mixed
 from workbench.checker.statement import Statement
 from workbench.checker.syntax import (
@@ -112,10 +112,10 @@ def main(arguments: list[str]) -> int:
             with open(path, "rb") as file:
                 sentences, document = check(file.read(MAX_BYTES + 1), options.work_factor)
         except (OSError, MalformedError) as error:
-            say(*wrapped(f"{name}: MALFORMED: {error}"))
+            say(*announced(f"{name}: MALFORMED", str(error)))
             worst = 2
         except RefutedError as error:
-            say(*wrapped(f"{name}: NOT PROVED: {error}"))
+            say(*announced(f"{name}: NOT PROVED", str(error)))
             worst = max(worst, 1)
         else:
             say(Statement(document, sentences).text(f"{name}: proved"))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import workbench as wb
+from workbench.checker.layout import wrapped
 from workbench.choices import ClaimName
 from workbench.cli.command import Output, check_output, command, say
 from workbench.cli.options import Algorithm, Auction, Goal, Label, Method, Seed, Solver, TimeLimit, option
@@ -133,7 +134,7 @@ def verify(
 ) -> Output:
     """Check a certificate from scratch, and say what it proves."""
     verdict = wb.verify(file, work_factor=work_factor, market=None if about is None else read(about))
-    same = f"\n\nIts market is the one in {about}." * bool(about and verdict)
+    same = "\n".join(["", "", *wrapped(f"Its market is the one in {about}.")]) * bool(about and verdict)
     return Output(verdict.to_dict, str(verdict) + same, failed=not verdict.valid)
 
 
