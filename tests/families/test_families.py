@@ -313,3 +313,18 @@ def test_elimination_takes_long_coefficients():
     t, half = sympy.Dummy(), Fraction(1, 2)
     system = System([(t - 10**30 * X) * (t - X)], {t: half}, half, Clock())
     assert sympy.solve(system.branch(t).polynomial.as_expr(), Y) == [X]
+
+
+@pytest.mark.parametrize(
+    ("budget", "words"),
+    [(Fraction(1, 30001), "1/30001"), (Fraction(1, 3 * 10**20 + 1), "about 3.33333333333333E-21")],
+)
+def test_a_limit_or_a_cut_is_exact_or_marked_as_rounded(budget, words):
+    claims = wb.analyze_family(wb.Family([["eps"]], [budget], {"eps": (0, 1)}), "welfare").certificate.claims
+    assert f"eps ≤ {words}: exactly eps" in claims[1] and f"to {words} at the upper end" in claims[-1]
+
+
+def test_a_wide_interval_does_not_misplace_a_cut():
+    document = json.loads((ROOT / "tests/samples/v2/family-certificate-pacing.json").read_text())
+    document["proofs"][0]["cuts"][2]["interval"] = ["0.35", "0.4"]
+    assert "0 < eps ≤ (a root between 7/20 and 2/5): exactly" in wb.verify(document).claims[1]

@@ -19,7 +19,7 @@ from typing import Any
 
 from workbench.checker.findings import Findings
 from workbench.checker.game import read_slots
-from workbench.checker.syntax import choice, expect, index, number, numbers, record, require, spoken
+from workbench.checker.syntax import choice, expect, in_full, index, number, numbers, record, require, spoken
 from workbench.checker.work import ZERO, multiplying, pay
 
 MAX_DEPTH, CLASS_ITEMS = 1000, 1000  # for its work, a class counts as a market with so many items
@@ -51,13 +51,9 @@ class MarketClass:
         ends = [f"at least {spoken(self.low, upward=True)}"] * bool(self.low)
         ends += [] if self.high is None else [f"at most {spoken(self.high)}"]
         terms.append(f"bids of {' and '.join(ends) or 'any size'}")
-        terms.append(f"a reserve of {_in_full(self.reserve)} on each good" if self.reserve else "no reserve")
-        rates = ", ".join(map(_in_full, self.slots))
+        terms.append(f"a reserve of {in_full(self.reserve)} on each good" if self.reserve else "no reserve")
+        rates = ", ".join(map(in_full, self.slots))
         return f"{', '.join(terms)}, and " + ("one slot" if self.slots == [1] else f"the click rates {rates}")
-
-
-def _in_full(value: Any) -> str:
-    return spoken(value) if spoken(value) == spoken(value, upward=True) else f"about {spoken(value)}"
 
 
 def read_class(value: Any) -> MarketClass:

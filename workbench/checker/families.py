@@ -19,12 +19,14 @@ from workbench.checker.syntax import (
     array,
     choice,
     expect,
+    in_full,
     index,
     interval,
     number,
     record,
     require,
     spoken,
+    spoken_range,
 )
 from workbench.checker.work import ZERO
 
@@ -156,20 +158,19 @@ def read_cut(value: Any) -> Cut:
 def _place(cut: Cut | None) -> str:
     if cut is None:
         return "infinity"
-    return (
-        spoken(Fraction(-cut.polynomial[1], cut.polynomial[0]))
-        if len(cut.polynomial) == 2
-        else f"about {spoken(cut.low)}"
-    )
+    if len(cut.polynomial) == 2:
+        return in_full(Fraction(-cut.polynomial[1], cut.polynomial[0]))
+    is_narrow = (cut.high - cut.low) * 10**14 <= abs(cut.low)
+    return f"about {spoken(cut.low)}" if is_narrow else f"(a root {spoken_range((cut.low, cut.high))})"
 
 
 def _limit(f: Function, end: Fraction | None) -> str:
     """Of a formula that is not negative. It is in lowest terms, so its two parts do not both vanish."""
     if end is None:
         excess = len(f.top) - len(f.bottom)
-        return "infinity" if excess > 0 else spoken(Fraction(f.top[0], f.bottom[0]) if excess == 0 else ZERO)
+        return "infinity" if excess > 0 else in_full(Fraction(f.top[0], f.bottom[0]) if excess == 0 else ZERO)
     top, bottom = (sum((c * end**k for k, c in enumerate(g[::-1])), ZERO) for g in (f.top, f.bottom))
-    return spoken(top / bottom) if sign_at(f.bottom, end) else "infinity"
+    return in_full(top / bottom) if sign_at(f.bottom, end) else "infinity"
 
 
 def prove_family(family: Any, proofs: list[Any]) -> list[str]:

@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from workbench.checker.layout import WIDTH, announced, printable, table_lines, wrapped
-from workbench.checker.syntax import Range, interval, number, numbers, spoken
+from workbench.checker.syntax import Range, in_full, interval, number, numbers, spoken
 
 SMALL = 20  # the most buyers, and the most goods, that a table shows
 _LONG_NUMBER, _LONG_NAME = 32, 40
@@ -56,11 +56,7 @@ def _range_of(entry: Any, unknowns: list[Range] | None) -> Range:
 
 
 def _figure(entry: Any) -> str:
-    text = str(entry)
-    if len(text) <= _LONG_NUMBER:
-        return text
-    value = number(entry, "a number")
-    return "about " * (spoken(value) != spoken(value, upward=True)) + spoken(value)
+    return str(entry) if len(str(entry)) <= _LONG_NUMBER else in_full(number(entry, "a number"))
 
 
 def _on_one_line(formula: Any) -> str:

@@ -119,6 +119,13 @@ def spoken(value: Fraction, upward: bool = False) -> str:
     return str(context.divide(Decimal(value.numerator), Decimal(value.denominator)))
 
 
+def in_full(value: Fraction) -> str:
+    """For a number that is no bound, so that neither way of rounding is safe: exact, or marked as not."""
+    if (text := spoken(value)) == spoken(value, upward=True):
+        return text
+    return str(value) if max(abs(value.numerator), value.denominator) < 10**16 else f"about {text}"
+
+
 def spoken_range(bounds: Range) -> str:
     low, high = spoken(bounds[0]), spoken(bounds[1], upward=True)
     return f"exactly {low}" if low == high else f"between {low} and {high}"

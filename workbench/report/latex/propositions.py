@@ -141,7 +141,7 @@ def _certified_family(
         ends = stretches[run[0]][0], stretches[run[-1]][1]
         cases.append((*value, _range(symbol, *ends, run[0] % 2 == 1, run[-1] % 2 == 1)))
     if exhibit := setting.exhibit:
-        rows = [[row[0], *map(read, row[1:])] for row in exhibit.rows[1:]]
+        rows = [row if row[0] == "(volume)" else [row[0], *map(read, row[1:])] for row in exhibit.rows[1:]]
         exhibit = replace(exhibit, rows=[exhibit.rows[0], *rows])
     body = _cases(subject_of(family, proof["quantity"]), symbol, (places[0], places[-1]), cases)
     return _proposition(
