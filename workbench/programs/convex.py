@@ -147,15 +147,14 @@ def build_pacing(book: Book, guess: Floats) -> PacingProgram:
     alpha, price = cp.Variable(book.n_buyers, name="alpha"), cp.Variable(book.n_goods, name="price")
     ceiling, takings, constraints = price[book.goods], price, []
     if book.supply is not None:  # the k highest bids add up to the least of k·price + their excess over it
-        several = np.flatnonzero(book.supply[book.goods] > 1)
-        excess, ones = cp.Variable(len(several), name="excess", nonneg=True), np.ones(len(several))
-        ceiling = ceiling + _spread(several, book.n_bids, ones) @ excess
-        takings = cp.multiply(book.supply, price) + _spread(book.goods[several], book.n_goods, ones) @ excess
-        constraints.append(price >= 0)
-    constraints[:0] = [
-        cp.multiply(paced / top[book.goods], alpha[book.bidders]) <= ceiling,
-        alpha[limited] <= 1 / guess[limited],
-    ]
+        takings, constraints = cp.multiply(book.supply, price), [price >= 0]
+        if len(several := np.flatnonzero(book.supply[book.goods] > 1)):  # older cvxpy takes nothing empty
+            excess, ones = cp.Variable(len(several), name="excess", nonneg=True), np.ones(len(several))
+            ceiling = ceiling + _spread(several, book.n_bids, ones) @ excess
+            takings = takings + _spread(book.goods[several], book.n_goods, ones) @ excess
+    constraints.insert(0, cp.multiply(paced / top[book.goods], alpha[book.bidders]) <= ceiling)
+    if len(limited):
+        constraints.insert(1, alpha[limited] <= 1 / guess[limited])
     if len(others):
         constraints.append(alpha[others] == 1 / guess[others])
     if not top.all():
