@@ -145,7 +145,8 @@ def build_pacing(book: Book, guess: Floats) -> PacingProgram:
     limited = np.flatnonzero(book.budgets < book.by_buyer(book.amounts))
     others = np.setdiff1d(np.arange(book.n_buyers), limited)
     alpha, price = cp.Variable(book.n_buyers, name="alpha"), cp.Variable(book.n_goods, name="price")
-    ceiling, takings, constraints = price[book.goods], price, []
+    takings: cp.Expression = price
+    ceiling, constraints = price[book.goods], []
     if book.supply is not None:  # the k highest bids add up to the least of k·price + their excess over it
         takings, constraints = cp.multiply(book.supply, price), [price >= 0]
         if len(several := np.flatnonzero(book.supply[book.goods] > 1)):  # older cvxpy takes nothing empty
