@@ -38,7 +38,7 @@ def _solve(values: Complexes, right: Complexes) -> Complexes:
     return np.where(broken[:, None], np.nan, np.linalg.solve(matrices, right[..., None])[..., 0])
 
 
-def _size(step: Complexes, x: Complexes) -> Complexes:
+def _size(step: Complexes, x: Complexes) -> Floats:
     return np.abs(step / x).max(axis=1)
 
 
@@ -46,7 +46,7 @@ def _size(step: Complexes, x: Complexes) -> Complexes:
 def complex_solutions(equations: Complexes, known: Complexes, seed: int, clock: Clock) -> Complexes:
     """The known solutions, then any others at the ends of k! paths from products of linear factors."""
     k, random = len(equations), np.random.default_rng(seed)
-    roots = np.exp(2j * np.pi * random.random((k, k))) * random.uniform(0.5, 1.5, (k, k))
+    roots = (np.exp(2j * np.pi * random.random((k, k))) * random.uniform(0.5, 1.5, (k, k))).astype(complex)
     start = _monomials(-roots)[:, ::-1] * np.exp(2j * np.pi * random.random((k, 1)))
     target, origin = (
         derivative_table(equations / np.abs(equations).max(axis=1)[:, None]).T,
@@ -59,7 +59,7 @@ def complex_solutions(equations: Complexes, known: Complexes, seed: int, clock: 
         here, there = monomials @ target, monomials @ origin
         return here + weight * (there - here), weight * (here - there)[:, :k]
 
-    x = np.array([roots[list(order), range(k)] for order in permutations(range(k))])
+    x: Complexes = np.array([roots[list(order), range(k)] for order in permutations(range(k))])
     s, length = np.zeros(len(x)), np.full(len(x), 0.01)
     with np.errstate(all="ignore"):
         for _ in range(3000):
