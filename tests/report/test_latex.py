@@ -1,5 +1,6 @@
 """LaTeX compiles with no package, stays inside the margins, and says what the result says."""
 
+import dataclasses
 import re
 import shutil
 import subprocess
@@ -89,8 +90,10 @@ def test_a_family_has_its_exact_cuts_and_says_what_is_only_a_bound():
 
 def test_what_is_only_derived_has_no_proof():
     family = wb.Family([[2, 2], [1, 3]], [2, "1 + eps"], {"eps": (0, "1/2")})
-    text = wb.to_latex(wb.analyze_family(family, "first-price-poa"))
-    assert "derived by sympy" in text and "Proof" not in text
+    result = dataclasses.replace(wb.analyze_family(family), jumps=((sympy.Rational(1, 4), sympy.S(7)),))
+    text = wb.to_latex(result)
+    assert "derived by sympy" in text and "Proof" not in text and r"\displaystyle 7 &" in text
+    assert r"\mbox{at least }7 &" in wb.to_latex(dataclasses.replace(result, claim="second-price-poa"))
 
 
 @needs_latex

@@ -155,7 +155,9 @@ def family_as_latex(result: FamilyAnalysis, label: str | None) -> list[str]:
         return certificate_as_latex(result.certificate, label)
     x, table = result.family.symbol, table_of(result.family)
     cases = [(piece.formula, piece.is_exact, _range(x, *piece.interval)) for piece in result.pieces]
-    cases += [(value, True, _range(x, place, place)) for place, value in result.jumps]
+    # In second price, the value at a jump comes from one equilibrium, and so is just a lower bound.
+    is_unique = result.claim not in ("second-price-poa", "revenue-spread")
+    cases += [(value, is_unique, _range(x, place, place)) for place, value in result.jumps]
     ends = zip(result.limits, result.family.interval, strict=True)
     limits = [rf"to {typeset(y)} as ${formula(x)} \to {formula(at)}$" for y, at in ends if y is not None]
     body = _cases(result.subject, x, result.family.interval, cases)
