@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,7 @@ from workbench.auctions.lots import Lots
 from workbench.auctions.pacing import Pacing, cutoff
 from workbench.clock import Clock, progress
 from workbench.equilibria.optimum import OptimalWelfare
-from workbench.equilibria.pacing.folding import fold
+from workbench.equilibria.pacing.folding import solved_on
 from workbench.equilibria.pacing.screening import (
     SMALL,
     Demand,
@@ -88,7 +87,7 @@ def _solved(book: Book, solver: str, clock: Clock) -> Pacing:
     if book.n_bids == 0:
         return Pacing(np.ones(book.n_buyers), np.zeros(0))
     whole = partial(
-        _on_bids, book, np.ones(book.n_bids, bool), partial(_linear_solution, solver=solver, clock=clock)
+        solved_on, book, np.ones(book.n_bids, bool), partial(_linear_solution, solver=solver, clock=clock)
     )
     if book.n_bids <= SMALL:
         return whole()
@@ -107,7 +106,7 @@ def _solved(book: Book, solver: str, clock: Clock) -> Pacing:
             continue
         sated, served = _sated(book, rough := stage.rough(book.n_bids))
         if np.count_nonzero(sated[book.bidders]) > book.n_bids / 4:
-            rest = _on_bids(book, ~sated[book.bidders], lambda part: _solved(part, solver, clock))
+            rest = solved_on(book, ~sated[book.bidders], lambda part: _solved(part, solver, clock))
             return Pacing(np.where(sated, 0.0, rest.multipliers), np.where(served, rough.shares, rest.shares))
     rough = with_cycles_solved(
         book,
@@ -122,12 +121,6 @@ def _solved(book: Book, solver: str, clock: Clock) -> Pacing:
             return found
     progress("optimal welfare: the quick method lacked precision, so the solver gets all the bids")
     return min(solved := whole(), found or solved, key=lambda option: _gap(book, option)[2])
-
-
-def _on_bids(book: Book, kept: Mask, solve: Callable[[Book], Pacing]) -> Pacing:
-    folded = fold(book, kept, np.zeros(book.n_bids, bool))
-    found = solve(folded.book)
-    return Pacing(found.multipliers, folded.spread(found.shares, book.n_bids))
 
 
 def _sated(book: Book, rough: Pacing) -> tuple[Mask, Mask]:

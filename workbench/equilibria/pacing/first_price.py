@@ -13,7 +13,7 @@ from workbench.auctions.pacing import Pacing, pacing_residual, shortfall
 from workbench.auctions.rule import FIRST_PRICE
 from workbench.clock import Clock, progress, warn
 from workbench.equilibria.pacing.allocation import allocate
-from workbench.equilibria.pacing.folding import fold
+from workbench.equilibria.pacing.folding import solved_on
 from workbench.equilibria.pacing.screening import (
     SMALL,
     Demand,
@@ -44,7 +44,9 @@ def first_price_pacing(lots: Lots, clock: Clock, solver: str | None = None) -> P
         rough = with_cycles_solved(book, smoothed(book, demand, clock), partial(convex, report=progress))
     else:
         guess = np.minimum(1.0, caps / np.maximum(book.by_buyer(book.amounts), 1e-200))
-        rough = _as_one_piece(book, guess, convex)
+        solved = solved_on(book, np.ones(book.n_bids, bool), lambda whole: convex(whole, guess))
+        # If the solver fails, pivoting starts from the guess.
+        rough = solved or Pacing(guess, (shortfall(book, guess) <= 0).astype(float))
     found = pivoted(book, lots.seller, demand, rough, clock)
     if (
         found
@@ -81,14 +83,6 @@ def _may_sell_more(lots: Lots, pacing: Pacing) -> bool:
     labels, real = linked_goods(book, tied & ~lots.is_reserve)[book.goods], tied & ~lots.is_reserve
     unpaced = real & (pacing.multipliers[book.bidders] > 1 - TOLERANCE)
     return bool(np.isin(labels[tied & lots.is_reserve], labels[unpaced]).any())
-
-
-def _as_one_piece(book: Book, guess: Floats, convex: Callable[[Book, Floats], Pacing | None]) -> Pacing:
-    """If the solver fails, pivoting starts from the guess."""
-    folded = fold(book, np.ones(book.n_bids, bool), np.zeros(book.n_bids, bool))
-    if found := convex(folded.book, guess):
-        return Pacing(found.multipliers, folded.spread(found.shares, book.n_bids))
-    return Pacing(guess, (shortfall(book, guess) <= 0).astype(float))
 
 
 def _convex_solution(

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from workbench.auctions.pacing import Pacing
 from workbench.market.book import Book
 from workbench.numerics.arrays import Indices, Mask
 from workbench.numerics.kernels import kernel
+
+Solution = TypeVar("Solution", Pacing, Pacing | None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,13 @@ def fold(book: Book, kept: Mask, ahead: Mask) -> Folded:
         supply=None if book.supply is None else np.append(units[:fought], ones),
     )
     return Folded(folded, contested, private, (count + np.cumsum(lumps > 0) - 1)[owning])
+
+
+def solved_on(book: Book, kept: Mask, solve: Callable[[Book], Solution]) -> Solution:
+    """A solution on the kept bids, folded, as one of the whole book. None if `solve` gives none."""
+    folded = fold(book, kept, np.zeros(book.n_bids, bool))
+    found = solve(folded.book)
+    return found if found is None else Pacing(found.multipliers, folded.spread(found.shares, book.n_bids))
 
 
 @kernel
