@@ -16,6 +16,14 @@ def printable(text: object) -> str:
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), str(text))
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def market_size(buyers: int, goods: int, bids: int) -> str:
+    return ", ".join(map(counted, (buyers, goods, bids), ("buyer", "good", "bid")))
+
+
 def _span(text: str) -> int:
     if text.isascii():
         return len(text)

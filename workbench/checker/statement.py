@@ -9,9 +9,10 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
-from workbench.checker.layout import WIDTH, announced, printable, table_lines, wrapped
+from workbench.checker.layout import WIDTH, announced, counted, market_size, printable, table_lines, wrapped
 from workbench.checker.syntax import Range, in_full, interval, number, numbers, spoken
 
 SMALL = 20  # the most buyers, and the most goods, that a table shows
@@ -76,10 +77,6 @@ def _polynomial(listed: list[Any]) -> str:
     return re.sub(r"(?<![0-9])1\*(?=x)", "", text).replace("+ -", "- ")
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 class Setting:
     """A certificate's market, or its family of markets."""
 
@@ -88,9 +85,13 @@ class Setting:
         shape: Sequence[int] = bids["shape"] if isinstance(bids, dict) else (len(bids), len(bids[0]))
         self.n, self.m = shape
         self.is_family, self.is_small = "symbols" in market, max(self.n, self.m) <= SMALL
+
+    @property
+    def size(self) -> str:
+        bids = self._market["bids"]
         entries = bids["bid"] if isinstance(bids, dict) else (x for row in bids for x in row)
         count = sum(not _IS_ZERO.fullmatch(x) if isinstance(x, str) else x != 0 for x in entries)
-        self.size = ", ".join(map(_counted, (self.n, self.m, count), ("buyer", "good", "bid")))
+        return market_size(self.n, self.m, count)
 
     def name(self, key: str, k: int) -> str:
         name = self._market[key][k] if key in self._market else str(k + 1)
@@ -103,7 +104,7 @@ class Setting:
         bare = {key: x if key in ("buyers", "goods") else x.replace('"', "") for key, x in texts.items()}
         return hashlib.sha256(json.dumps(bare, sort_keys=True).encode()).hexdigest()
 
-    @property
+    @cached_property
     def exhibit(self) -> Exhibit | None:
         if not self.is_small:
             return None
@@ -133,7 +134,7 @@ class Setting:
         """What the table leaves out, apart from the order of ties."""
         slots = self._market.get("slots", [1])
         rates = ", ".join(map(_figure, slots[:SMALL])) + ", …" * (len(slots) > SMALL)
-        noun = f"{_counted(len(slots), 'slot')}, with the click rate{'s' * (len(slots) > 1)} {rates}"
+        noun = f"{counted(len(slots), 'slot')}, with the click rate{'s' * (len(slots) > 1)} {rates}"
         text = f"Each good has {'one slot' if slots == [1] else noun}"
         text += "." if "reserves" in self._market else ", and no reserve."
         unseen = [key for key in ("volumes", "reserves", "methods") if key in self._market]

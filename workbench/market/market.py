@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from workbench.checker.layout import market_size
 from workbench.choices import PURE_METHODS
 from workbench.display.displayed import Displayed
 from workbench.display.table import Columns, Name, Table, exact_cell, first_rows
@@ -429,5 +430,4 @@ def names_at(market: Market, buyers: Iterable[int], goods: Iterable[int]) -> lis
 
 
 def size_in_words(market: Market) -> str:
-    sizes = (market.n_buyers, "buyer"), (market.n_goods, "good"), (market.n_bids, "bid")
-    return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for count, noun in sizes)
+    return market_size(market.n_buyers, market.n_goods, market.n_bids)
