@@ -8,7 +8,7 @@ from typing import NamedTuple
 from workbench.checker.arithmetic.work import ZERO
 from workbench.checker.grammar import Quantity, Sides
 from workbench.checker.syntax import Range, Record, interval, require
-from workbench.checker.wording.numbers import spoken_range
+from workbench.checker.wording.numbers import spoken, spoken_range
 
 
 class Known(NamedTuple):
@@ -66,6 +66,17 @@ class Findings:
         old = self.bounds(quantity, buyer) or Known()
         highs = [end for end in (high, old.high) if end is not None]
         self.known[_key(quantity, buyer)] = Known(max(old.low, low or old.low), min(highs, default=None))
+
+    def learn_extreme(self, quantity: Quantity, bound: Fraction, buyer: str | None) -> str:
+        """Records an upper bound on a `max-`, or a lower bound on a `min-`, and gives it in words."""
+        if quantity.end == "max":
+            self.learn(quantity, None, bound, buyer)
+            beyond = f"above {spoken(bound, upward=True)}"
+        else:
+            self.learn(quantity, bound, None, buyer)
+            beyond = f"below {spoken(bound)}"
+        measure = quantity.measure_in_words(buyer)
+        return f"No {quantity.auction}-price {quantity.method} equilibrium has {measure} {beyond}."
 
     def pin(self, regime: Regime, measures: dict[str, Fraction], buyer: str | None = None) -> None:
         """Records the measures of the only equilibrium."""

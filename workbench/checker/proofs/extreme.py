@@ -45,7 +45,6 @@ from workbench.checker.syntax import (
     record,
     require,
 )
-from workbench.checker.wording.numbers import spoken
 
 
 class Objective(NamedTuple):
@@ -81,15 +80,7 @@ def prove_extreme(game: Game, proof: Record, findings: Findings) -> None:
     objective = Objective(measure, end == "max", buyer_of_objective(game, proof, measure))
     total = _check_parts(Scaled(game, proof["bits"]), proof, objective)
     quantity = Quantity("second", "throttling", end, measure)
-    name = proof.get("buyer")
-    if objective.is_upper:
-        findings.learn(quantity, None, total, name)
-        beyond = f"above {spoken(total, upward=True)}"
-    else:
-        findings.learn(quantity, total, None, name)
-        beyond = f"below {spoken(total)}"
-    subject = quantity.measure_in_words(name)
-    findings.sentences.append(f"No second-price throttling equilibrium has {subject} {beyond}.")
+    findings.sentences.append(findings.learn_extreme(quantity, total, proof.get("buyer")))
 
 
 def _check_parts(scaled: Scaled, proof: Record, objective: Objective) -> Fraction:

@@ -36,7 +36,6 @@ from workbench.checker.rules.buyer_accounts import (  # for key "buyer"
     buyer_in_words,
     named_buyer,
 )
-from workbench.checker.rules.row_trees import learn_bound  # for key "sharing"
 from workbench.checker.rules.settled_spend import SharedSlots, settled_spends
 from workbench.checker.rules.tie_sharing import TieModel, most_by_parts  # for key "sharing"
 from workbench.checker.syntax import (
@@ -126,11 +125,11 @@ def _prove_sharing(game: Game, proof: Record, totals: PacingTotals, findings: Fi
     utility = sum((totals.values_won[i] - totals.spend[i] for i in counted), ZERO)
     regime, name = Regime("first", "pacing"), proof.get("buyer")
     if measure == "revenue":
-        learn_bound(findings, regime.quantity(end, "welfare"), bound, name)
-        learn_bound(findings, regime.quantity(end, "social-welfare"), bound + utility, name)
+        findings.learn_extreme(regime.quantity(end, "welfare"), bound, name)
+        findings.learn_extreme(regime.quantity(end, "social-welfare"), bound + utility, name)
     else:
-        learn_bound(findings, regime.quantity(end, "buyer-value"), bound + utility, name)
-    return learn_bound(findings, regime.quantity(end, measure), bound, name)
+        findings.learn_extreme(regime.quantity(end, "buyer-value"), bound + utility, name)
+    return findings.learn_extreme(regime.quantity(end, measure), bound, name)
 
 
 def check_pacing(game: Game, proof: Record, second: bool, read: Reader = numbers) -> PacingTotals:

@@ -25,7 +25,7 @@ from workbench.checker.rules.buyer_accounts import buyer_of_objective
 from workbench.checker.rules.multiplier_bounds import PacedMarket, narrowed
 from workbench.checker.rules.pacing_conditions import PacingModel
 from workbench.checker.rules.pacing_values import ValuesWon
-from workbench.checker.rules.row_trees import check_tree, highest, learn_bound, signed, taken_from
+from workbench.checker.rules.row_trees import check_tree, highest, signed, taken_from
 from workbench.checker.syntax import Record, array, choice, number, record, require
 
 
@@ -78,4 +78,4 @@ def prove_pacing_tree(game: Game, proof: Record, findings: Findings) -> None:
     claimed = number(proof["bound"], '"bound"')
     require(most <= sign * claimed, "the parts do not add up to the stated bound")
     quantity = Regime("second", "pacing").quantity(end, name)
-    findings.sentences.append(learn_bound(findings, quantity, claimed, proof.get("buyer")))
+    findings.sentences.append(findings.learn_extreme(quantity, claimed, proof.get("buyer")))

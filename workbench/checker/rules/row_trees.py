@@ -20,11 +20,8 @@ from fractions import Fraction
 
 from workbench.checker.arithmetic.rows import Ranges, Row, RowSums, Terms
 from workbench.checker.arithmetic.work import ZERO, pay
-from workbench.checker.findings import Findings
-from workbench.checker.grammar import Quantity
 from workbench.checker.rules.pacing_conditions import Conditions, NamedRows
 from workbench.checker.syntax import Json, array, expect, index, number, require
-from workbench.checker.wording.numbers import spoken
 
 BEYOND = "beyond"
 
@@ -98,15 +95,3 @@ def _read_weights(step: Json) -> dict[str, int]:
         expect(weight > 0 and weight.denominator == 1, "a weight must be a whole number above zero")
         weights[name] = weight.numerator
     return weights
-
-
-def learn_bound(findings: Findings, quantity: Quantity, bound: Fraction, buyer: str | None) -> str:
-    """Records a bound over all pacing equilibria, and gives it in words."""
-    if quantity.end == "max":
-        findings.learn(quantity, None, bound, buyer)
-        words = f"higher than {spoken(bound, upward=True)}"
-    else:
-        findings.learn(quantity, bound, None, buyer)
-        words = f"lower than {spoken(bound)}"
-    measure = quantity.measure_in_words(buyer)
-    return f"No {quantity.auction}-price pacing equilibrium has {measure} {words}."

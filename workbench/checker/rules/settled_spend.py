@@ -1,12 +1,12 @@
 """Which spends are the same in all first-price pacing equilibria of a market.
 
-All those equilibria have the same multipliers, and so the same ties. Call buyers a *group* if a chain of
+All those equilibria have the same multipliers, and so the same ties. Call buyers a *cluster* if a chain of
 ties that get slots links them. Then, in every equilibrium:
 
 1. A buyer with α < 1 spends her budget.
-2. A buyer who is a group by herself spends her budget, or else the price of all her slots.
-3. A group with no tie at a reserve buys all the slots of its ties, so its total spend is fixed. If just one
-   of its buyers has α = 1, she spends what the others do not.
+2. A buyer who is a cluster by herself spends her budget, or else the price of all her slots.
+3. A cluster with no tie at a reserve buys all the slots of its ties, so its total spend is fixed. If just
+   one of its buyers has α = 1, she spends what the others do not.
 
 A buyer's value won is her spend over her multiplier, so it is settled when her spend is.
 """
@@ -34,21 +34,22 @@ class Settled(NamedTuple):
 
 
 def settled_spends(alpha: list[Fraction], ties: list[SharedSlots]) -> Settled:
-    group_of = [[i] for i in range(len(alpha))]  # the buyers of a group share one list
+    cluster_of = [[i] for i in range(len(alpha))]  # the buyers of a cluster share one list
     for tie in ties:
         for i in tie.buyers:
-            smaller, larger = sorted((group_of[i], group_of[tie.buyers[0]]), key=len)
+            smaller, larger = sorted((cluster_of[i], cluster_of[tie.buyers[0]]), key=len)
             if smaller is not larger:
                 larger += smaller
                 for member in smaller:
-                    group_of[member] = larger
+                    cluster_of[member] = larger
     at_reserve = {i for tie in ties if tie.is_at_reserve for i in tie.buyers}
 
     settled = {i for i, multiplier in enumerate(alpha) if multiplier < 1}
     is_revenue_settled = True
-    for group in (group for i, group in enumerate(group_of) if group[0] == i):
-        unpaced = [i for i in group if i not in settled]
-        has_fixed_total = not unpaced or len(group) == 1 or at_reserve.isdisjoint(group)
+    clusters = [cluster for i, cluster in enumerate(cluster_of) if cluster[0] == i]  # each just once
+    for cluster in clusters:
+        unpaced = [i for i in cluster if i not in settled]
+        has_fixed_total = not unpaced or len(cluster) == 1 or at_reserve.isdisjoint(cluster)
         if not has_fixed_total:
             is_revenue_settled = False
         elif len(unpaced) == 1:
