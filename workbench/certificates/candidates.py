@@ -115,6 +115,17 @@ def _leave_undecided(trial: Trial, violations: Sequence[Violation], hint: str = 
     )
 
 
+def _solvers_own(trial: Trial, method: Method, rough: Floats) -> Proof | None:
+    """Proves the equilibrium that `solve` finds, if it is within reach of these parameters."""
+    with suppress(UndecidedError):
+        found = solve_within(trial.market, trial.rule.auction, method, "any", trial.clock.share(0.5))
+        # A mix that is only `approximate` still gets a proof, which then states its δ.
+        is_usable = not found.approximate if method == "throttling" else not found.delta
+        if is_usable and np.abs(found.parameters - rough).max() <= trial.reach:
+            return trial.prover.equilibrium(found, trial.strength, trial.clock)
+    return None
+
+
 def _throttling(trial: Trial, theta: list[Any]) -> Proof:
     market, prover = trial.market, trial.prover
     rule, strength, clock = trial.rule, trial.strength, trial.clock
@@ -148,10 +159,8 @@ def _throttling(trial: Trial, theta: list[Any]) -> Proof:
     if strength.exact or (is_mirage and not strength.delta) or _fails_all_around(trial, rough):
         _refute(violations, hint)
     # Rounding can put the parameters on a kink, from which Newton's method does not find its way back.
-    with suppress(UndecidedError):
-        found = solve_within(market, rule.auction, "throttling", "any", clock.share(0.5))
-        if not found.approximate and np.abs(found.parameters - rough).max() <= trial.reach:
-            return prover.equilibrium(found, strength, clock)
+    if proof := _solvers_own(trial, "throttling", rough):
+        return proof
     _leave_undecided(trial, violations, hint)
 
 
@@ -276,12 +285,8 @@ class _WithTies:
             if fitted.fit is not Fit.IMPOSSIBLE:
                 with suppress(UndecidedError):
                     yield from self._with_these_ties(rough, fitted, float(distance))
-        with suppress(UndecidedError):
-            found = solve_within(
-                trial.market, trial.rule.auction, self._method, "any", trial.clock.share(0.5)
-            )
-            if not found.delta and np.abs(found.parameters - rough).max() <= trial.reach:
-                yield trial.prover.equilibrium(found, trial.strength, trial.clock)
+        if proof := _solvers_own(trial, self._method, rough):
+            yield proof
 
     def _with_these_ties(self, rough: Floats, fitted: Fitted, distance: float) -> Iterator[Proof]:
         trial, lots = self._trial, self._lots

@@ -33,7 +33,7 @@ from workbench.families.lifted import Lifted, orders_of
 from workbench.families.lifting import lift
 from workbench.families.limits import Limit
 from workbench.families.questions import NEITHER_SIDE, can_be_stated, side_of
-from workbench.families.uniqueness import shown_unique
+from workbench.families.uniqueness import uniqueness_keys
 from workbench.numerics.algebraic import INFINITY, Root
 
 _MOST_CAPPED_SETS = 256  # all sets of up to eight buyers
@@ -165,7 +165,10 @@ class _CutSolver:
         allocations = self._adapted(lifted.allocations)
         if allocations is None:
             return None
-        uniqueness = shown_unique(asked, self._markets, allocations, lifted.uniqueness.get("passes"))
+        passes = lifted.uniqueness.get("passes")
+        if passes is not None and not self._markets.are_closed(asked, passes):
+            passes = None
+        uniqueness = uniqueness_keys(asked, self._markets, allocations, passes)
         if lifted.measures[1:] == [ZERO]:  # The claim is a ratio, and its denominator is 0 beside the cut.
             # Whether a total is 0 depends on the order alone, and a buyer's measure also on the equilibrium.
             says_something = not asked.claim.is_of_buyer or uniqueness.keys() >= lifted.uniqueness.keys()

@@ -40,7 +40,7 @@ from workbench.families.factoring import ring_of
 from workbench.families.formulas import formula_of
 from workbench.families.lifted import Lifted, Part, orders_of
 from workbench.families.questions import can_be_stated
-from workbench.families.uniqueness import over_nothing, passes_to_close, shown_unique
+from workbench.families.uniqueness import over_nothing, passes_to_close, uniqueness_keys
 from workbench.numerics.algebraic import Root
 from workbench.numerics.polynomials import listed
 
@@ -263,9 +263,7 @@ class _Lifter:
         if all(_are_rational(theta[name]) for name, part in asked.parts.items() if part.auction == "second"):
             at_sample = self._entries.frozen_at(self._sample).piece_markets(self._signs)
             passes = passes_to_close(asked, at_sample, self._watching)
-        # Any passes were checked just above, so only `settled` is left to try.
-        keys = shown_unique(asked, self._watching, allocations, passes=None)
-        return keys if passes is None else keys | {"passes": passes}
+        return uniqueness_keys(asked, self._watching, allocations, passes)
 
     def _proof(self, others: Proof, theta: dict[str, list[Branch]], branch: Branch) -> Proof | None:
         """The piece of a certificate, or None if a formula is longer than a certificate allows."""

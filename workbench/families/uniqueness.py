@@ -24,11 +24,11 @@ def passes_to_close(asked: FamilyClaim, at_sample: PieceMarkets, on_piece: Piece
     return None
 
 
-def shown_unique(asked: FamilyClaim, markets: PieceMarkets, allocations: Proof, passes: int | None) -> Proof:
-    """Gives those of the keys `passes` and `settled` that hold in these markets, as a piece states them."""
-    keys: Proof = {}
-    if passes is not None and markets.are_closed(asked, passes):
-        keys["passes"] = passes
+def uniqueness_keys(
+    asked: FamilyClaim, markets: PieceMarkets, allocations: Proof, passes: int | None
+) -> Proof:
+    """Gives the keys `passes` and `settled`, as a piece states them. The caller has checked `passes`."""
+    keys: Proof = {} if passes is None else {"passes": passes}
     if "settled" in asked.keys_for_exact and markets.are_settled(asked, allocations):
         keys["settled"] = True
     return keys
