@@ -37,7 +37,7 @@ from workbench.numerics.arrays import Floats, Mask
 from workbench.numerics.decimals import decimal_text, to_fraction
 from workbench.numerics.threads import one_thread
 
-QUICK_BIDS = 200_000  # for more, refining in mpmath is slow, so an enclosure has the digits that floats give
+QUICK_BIDS = 200_000  # for more, refining is slow, so an enclosure has the digits that floats give
 _USUAL_DIGITS = 30
 _DIGITS_IF_LARGE = 8
 # An exact proof that nobody asked for is tried only on a small market, and not for long.

@@ -1,6 +1,6 @@
 """Refines an equilibrium to any precision.
 
-1. Compute how far each condition is from holding, in mpmath.
+1. Compute how far each condition is from holding, in long numbers. θ is kept in mpmath.
 2. Scale those gaps to size 1, and solve for a Newton step with the Jacobian in floats.
 3. Scale the step back, and take it. That gains about 40 bits, and needs no long linear algebra.
 
@@ -17,7 +17,7 @@ from itertools import product
 
 import mpmath
 import numpy as np
-from flint import fmpz_poly
+from flint import arb, fmpz_poly
 from mpmath import mpf
 from scipy import linalg
 
@@ -27,11 +27,13 @@ from workbench.auctions.rule import Rule
 from workbench.clock import Clock
 from workbench.equilibria.throttling.newton import linear_step, log_jacobian
 from workbench.errors import UndecidedError
+from workbench.market.book import Good
 from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Root, fraction_of, real_roots
 from workbench.numerics.arrays import Floats, Indices, Mask
 from workbench.numerics.decimals import simplest_near
 from workbench.numerics.polynomials import to_fmpq
+from workbench.numerics.precision import precision
 from workbench.numerics.threads import one_thread
 
 NEAR = 1e-9  # a θ this near to 1 counts as 1, and a budget this nearly spent as binding
@@ -63,6 +65,10 @@ class Chart:
 
 def is_beside(theta: Floats, given: Floats) -> bool:
     return bool(np.all(np.abs(theta - given) <= BESIDE * given))
+
+
+def _to_ball(value: Fraction) -> arb:
+    return arb(to_fmpq(value))
 
 
 class Refiner:
@@ -102,18 +108,18 @@ class Refiner:
     def _converged(self, bits: int) -> list[mpf]:
         mp, chart = self._context, self._chart
         mp.prec = bits + _GUARD_BITS
-        goods = [good.converted(self._convert) for good in ranked_goods(self._market)]
-        budgets = list(map(self._convert, self._budgets))
+        with precision(mp.prec):
+            goods = [good.converted(_to_ball) for good in ranked_goods(self._market)]
         theta = list(self._theta)
         if chart:
             for buyer, value in chart.pinned.items():
-                theta[buyer] = self._convert(fraction_of(value.near(bits=mp.prec)))
+                pinned = fraction_of(value.near(bits=mp.prec))
+                theta[buyer] = mp.mpf(pinned.numerator) / pinned.denominator
         best = mp.inf
         idle = 0
         while True:
             self._clock.check("refining the equilibrium")
-            costs = generic.costs(goods, theta, self._rule)
-            loads = [cost / budget for cost, budget in zip(costs, budgets, strict=True)]
+            loads = self._loads(goods, theta)
             gaps = self._gaps(theta, loads)
             size = max(map(abs, gaps), default=0)
             if size < mp.ldexp(1, -bits):
@@ -126,21 +132,28 @@ class Refiner:
             if idle > _MOST_IDLE_STEPS or size > 1:
                 raise UndecidedError("refinement does not converge, so the Jacobian is singular or nearly so")
             active = np.array([load > 1 for load in loads])
-            step = self._step(np.array(theta, float), active, np.array([gap / size for gap in gaps], float))
-            theta = [t * (1 + size * x) for t, x in zip(theta, step.tolist(), strict=True)]
+            magnitude = mp.mag(size)
+            scaled_gaps = np.array([mp.ldexp(gap, -magnitude) for gap in gaps], float)
+            step = self._step(np.array(theta, float), active, scaled_gaps)
+            theta = [t + mp.ldexp(t * x, magnitude) for t, x in zip(theta, step.tolist(), strict=True)]
             if not chart:
                 theta = [t if throttled else mp.one for t, throttled in zip(theta, active, strict=True)]
 
-    def _convert(self, value: Fraction | float) -> mpf:
-        if isinstance(value, float):  # only a missing budget is
-            return self._context.inf
-        return self._context.mpf(value.numerator) / value.denominator
+    def _loads(self, goods: list[Good], theta: list[mpf]) -> list[mpf]:
+        """Gives each cost over its budget. This pass over all bids is most of the work, so flint makes it."""
+        with precision(self._context.prec):
+            costs = generic.costs(goods, [arb(t) for t in theta], self._rule)
+            loads = [
+                arb(0) if isinstance(budget, float) else cost / _to_ball(budget)  # only infinity is a float
+                for cost, budget in zip(costs, self._budgets, strict=True)
+            ]
+            return [self._context.mpf(tuple(map(int, load.mid().man_exp()))) for load in loads]
 
     def _gaps(self, theta: list[mpf], loads: list[mpf]) -> list[mpf]:
-        """Gives the relative change that each condition asks for. A load is a cost over its budget."""
+        """Gives the relative change that each condition asks for."""
         if self._chart:
             return [1 - theta[i] * loads[i] for i in self._chart.equations]
-        return [1 / (t * max(load, 1)) - 1 for t, load in zip(theta, loads, strict=True)]
+        return [1 - t * max(load, 1) for t, load in zip(theta, loads, strict=True)]
 
     @one_thread()
     def _step(self, theta: Floats, active: Mask, gaps: Floats) -> Floats:
