@@ -110,26 +110,34 @@ def dual_bound(book: Book, weights: Floats) -> float:
 
 @dataclass
 class _Problem:
-    """A book of lots, and the best answer so far that missed the aim."""
+    """A book of lots, and the best answer so far that missed the aim.
+
+    It has `rough_weights` if it is what is left of a book that was cooled until its sated buyers showed.
+    """
 
     book: Book
     solver: str
     clock: Clock
-    may_have_sated: bool = True
+    rough_weights: Floats | None = None
     imprecise: Pacing | None = None
+
+    @property
+    def may_have_sated(self) -> bool:
+        return self.rough_weights is None
 
     def solve(self) -> Pacing:
         found = first_answer(_ROUTES, self)
         assert found is not None, "the last route always answers"
         return found
 
-    def solve_without(self, sated: Sated | None, may_be_more: bool) -> Pacing | None:
+    def solve_without(self, sated: Sated | None, rough_weights: Floats | None = None) -> Pacing | None:
         """Solves the market of the other buyers, if enough are sated for that to pay."""
         if sated is None or np.mean(sated.buyers[self.book.bidders]) <= _SATED_BIDS:
             return None
+        weights_of_rest = None if rough_weights is None else rough_weights[~sated.buyers]
 
         def solve_rest(rest: Book) -> Pacing:
-            return _Problem(rest, self.solver, self.clock, may_have_sated=may_be_more).solve()
+            return _Problem(rest, self.solver, self.clock, weights_of_rest).solve()
 
         return solved_without(self.book, sated, solve_rest)
 
@@ -138,7 +146,7 @@ class _Problem:
 
 
 def _by_peeling(problem: _Problem) -> Pacing | None:
-    return problem.solve_without(by_peeling(problem.book), may_be_more=True)
+    return problem.solve_without(by_peeling(problem.book))
 
 
 def _by_cooling(problem: _Problem) -> Pacing | None:
@@ -157,10 +165,11 @@ def _by_cooling(problem: _Problem) -> Pacing | None:
     def solve_piece(piece: Book, weights: Floats) -> Pacing:
         return Pacing(weights, _linear_solution(piece, solver, clock).shares)
 
-    for stage in stages(book, first_guess(book, caps), demand_at, clock, _COLDEST):
+    guess = first_guess(book, caps) if problem.rough_weights is None else problem.rough_weights
+    for stage in stages(book, guess, demand_at, clock, _COLDEST, is_guess_close=not problem.may_have_sated):
         may_be_sated = stage.found.multipliers < LOW_WEIGHT
         if problem.may_have_sated and np.mean(may_be_sated) >= _SATED_BUYERS:
-            found = problem.solve_without(by_outbidding(book, stage.rough()), may_be_more=False)
+            found = problem.solve_without(by_outbidding(book, stage.rough()), stage.found.multipliers)
             if found is not None:
                 return found
     rough = with_cycles_solved(book, stage.rough(), solve_piece)

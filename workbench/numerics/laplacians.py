@@ -1,140 +1,130 @@
-"""Conjugate gradients on a sum of small Laplacians, with their heaviest forest as the preconditioner."""
+"""Roughly solves the linear system of a Newton step in a smoothed auction.
+
+The unknowns are *nodes*. A *group* j of nodes has shares x_j, which add up to 1, and a weight. The system is
+
+    (diagonal + Σ_j weight_j·(diag x_j − x_j·x_jᵀ))·step = target.
+
+Each term of that sum is the Laplacian of a small graph. A node whose target is zero is held still.
+
+1. Drop the shares that are too faint to couple anything, and the groups that are left with one node.
+2. If few couplings remain, factor the matrix of their heaviest forest (see `heaviest_forest`).
+3. Run conjugate gradients. The preconditioner is that matrix, or else the whole matrix's diagonal.
+"""
 
 from __future__ import annotations
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from workbench.numerics.arrays import Floats, Indices
-from workbench.numerics.kernels import deferred_kernel, deferred_kernel_of, generic, uint32, uint64
+from workbench.numerics.heaviest_forest import Factors, apply_inverse, factored
+from workbench.numerics.kernels import deferred_kernel_of, generic, uint32, uint64
 
 _FAINT = 1e-4  # a smaller share couples nothing
-_USUAL_ITERATIONS = 5
-_FOREST_ENTRIES = 6  # for each unknown; with more, a forest is no better than the diagonal
+_FOREST_ENTRIES = 6  # for each node; with more, a forest is no better than the diagonal
+_USUAL_ITERATIONS, _MOST_ITERATIONS = 5, 200
+# The share of the squared residual that may be left. A forest gains digits so fast that more of them pay.
+_LEFT_WITH_FOREST, _LEFT_WITH_DIAGONAL = 1e-5, 1e-3
 
 
-@deferred_kernel_of(lambda starts, *_: _USUAL_ITERATIONS * int(starts[-1]))
-def solve_laplacian(
-    starts: Indices, nodes: Indices, shares: Floats, weights: Floats, diagonal: Floats, target: Floats
-) -> Floats:
-    """Roughly solves (Σ_j weight_j·(diag x_j − x_j·x_jᵀ) + diagonal)·step = target, where that is not zero.
+class Groups(NamedTuple):
+    """Group j has the entries from `starts[j]` up to `starts[j + 1]`."""
 
-    Group j has the `nodes` and the `shares` x_j from `starts[j]` up to `starts[j + 1]`.
+    starts: Indices
+    nodes: Indices  # by entry
+    shares: Floats  # by entry
+
+
+def solve_laplacian(groups: Groups, weights: Floats, diagonal: Floats, target: Floats) -> Floats:
+    """Gives the step. It overwrites the groups, as a copy of them would cost as much as the solution."""
+    own_terms, pivots = diagonal.copy(), diagonal.copy()
+    n_groups = _keep_couplings(groups, weights, own_terms, pivots)
+    starts = groups.starts[: n_groups + 1]
+    n_entries = starts[-1]
+    coupled = Groups(starts, groups.nodes[:n_entries], groups.shares[:n_entries])
+    forest_starts = starts if n_entries <= _FOREST_ENTRIES * len(target) else starts[:1]
+    factors = factored(forest_starts, coupled.nodes, coupled.shares, pivots, is_held=target == 0)
+    return _conjugate_gradients(coupled, own_terms, factors, target)
+
+
+@deferred_kernel_of(lambda groups, *_: int(groups.starts[-1]))
+def _keep_couplings(groups: Groups, weights: Floats, own_terms: Floats, pivots: Floats) -> int:
+    """Takes step 1 in place, and returns the number of groups that are left.
+
+    Each share becomes y = √weight·x, and the matrix is then `own_terms` on the diagonal, less Σ_j y_j·y_jᵀ.
+    Its diagonal is `pivots`. Both those arrays are by node, and come in holding the given diagonal.
     """
-    n = len(target)
-    ends, members = np.zeros(len(starts), np.uint32), np.empty(len(shares), np.uint32)
-    parts, pivots, own = np.empty(len(shares)), diagonal.copy(), diagonal.copy()
-    groups = count = 0
+    starts, nodes, shares = groups
+    n_groups = 0
+    old_end = end = uint64(0)
     for group in range(len(starts) - 1):
-        first, total = count, 0.0
-        if starts[group + 1] - starts[group] < 2:
-            continue
-        for entry in range(uint64(starts[group]), uint64(starts[group + 1])):
+        old_first, old_end = old_end, uint64(starts[group + 1])
+        first = end
+        total = 0.0
+        for entry in range(old_first, old_end):
             if shares[entry] > _FAINT:
-                members[count], parts[count] = nodes[entry], shares[entry]
-                total, count = total + shares[entry], count + 1
-        if count - first < 2:
-            count = first
+                total += shares[entry]
+                nodes[end], shares[end] = nodes[entry], shares[entry]
+                end += uint64(1)
+        if end - first < 2:
+            end = first
             continue
-        root = np.sqrt(weights[group])
-        for entry in range(first, count):
-            share = parts[entry] / total
-            own[members[entry]] += weights[group] * share
-            pivots[members[entry]] += weights[group] * share * (1 - share)
-            parts[entry] = share * root
-        groups += 1
-        ends[groups] = count
-    ends = ends[: groups + 1]
-    leaves, parents, factors = _factor(
-        ends[: len(ends) * (count <= _FOREST_ENTRIES * n)], members, parts, pivots, target
-    )
+        weight = weights[group]
+        root = math.sqrt(weight)
+        for entry in range(first, end):
+            node, share = uint32(nodes[entry]), shares[entry] / total
+            own_terms[node] += weight * share
+            pivots[node] += weight * share * (1 - share)
+            shares[entry] = share * root
+        n_groups += 1
+        starts[n_groups] = end
+    return n_groups
 
-    step, left, direction, image = np.zeros(n), target.copy(), np.zeros(n), np.empty(n)
-    start = previous = 0.0
-    for iteration in range(200):
-        size = 0.0
-        for i in range(n):
-            image[i] = left[i]
-        for k in range(len(leaves)):
-            image[parents[k]] += factors[k] * image[leaves[k]]
-        for i in range(n):
-            size += image[i] * image[i] * pivots[i]
-            image[i] *= pivots[i]
-        for k in range(len(leaves) - 1, -1, -1):
-            image[leaves[k]] += factors[k] * image[parents[k]]
-        start = max(start, size)
-        if size <= (1e-5 if len(leaves) else 1e-3) * start:
+
+@deferred_kernel_of(lambda coupled, own_terms, *_: _USUAL_ITERATIONS * (len(coupled.nodes) + len(own_terms)))
+def _conjugate_gradients(coupled: Groups, own_terms: Floats, factors: Factors, target: Floats) -> Floats:
+    """Takes step 3. All the vectors are by node."""
+    n = len(target)
+    step, direction = np.zeros(n), np.zeros(n)
+    residual = target.copy()
+    scaled_residual, image = np.empty(n), np.empty(n)
+    share_left = _LEFT_WITH_FOREST if len(factors.leaves) else _LEFT_WITH_DIAGONAL
+    largest_size = last_size = 0.0
+    for iteration in range(_MOST_ITERATIONS):
+        size = apply_inverse(factors, residual, scaled_residual)
+        largest_size = max(largest_size, size)
+        if size <= share_left * largest_size:
             break
+        carried_over = size / last_size if iteration else 0.0
         for i in range(n):
-            direction[i] = image[i] + (size / previous * direction[i] if iteration else 0.0)
-            image[i] = own[i] * direction[i]
-        for group in range(groups):
-            mean = 0.0
-            for entry in range(ends[group], ends[group + 1]):
-                mean += parts[entry] * direction[members[entry]]
-            for entry in range(ends[group], ends[group + 1]):
-                image[members[entry]] -= parts[entry] * mean
-        curvature = 0.0
-        for i in range(n):
-            curvature += direction[i] * image[i]
+            direction[i] = scaled_residual[i] + carried_over * direction[i]
+        curvature = _multiply(coupled, own_terms, direction, image)
         if not curvature > 0:
             break
+        length = size / curvature
         for i in range(n):
-            step[i] += size / curvature * direction[i]
-            left[i] -= size / curvature * image[i]
-        previous = size
+            step[i] += length * direction[i]
+            residual[i] -= length * image[i]
+        last_size = size
     return step
 
 
-@deferred_kernel
-def _factor(
-    ends: Indices, members: Indices, parts: Floats, pivots: Floats, target: Floats
-) -> tuple[Indices, Indices, Floats]:
-    """Eliminates the forest's leaves in turn, and inverts the `pivots`. Gives leaves, parents and factors."""
-    n, size = len(pivots), ends[-1] if len(ends) else 0
-    tails, heads, strengths = np.empty(size, np.uint32), np.empty(size, np.uint32), np.empty(size)
-    count = 0
-    for group in range(len(ends) - 1):
-        hub = ends[group]
-        for entry in range(ends[group], ends[group + 1]):
-            hub = entry if parts[entry] > parts[hub] else hub
-        for entry in range(ends[group], ends[group + 1]):
-            if entry != hub and target[members[hub]] != 0 and target[members[entry]] != 0:
-                tails[count], heads[count] = members[hub], members[entry]
-                strengths[count], count = parts[hub] * parts[entry], count + 1
-    # Kruskal's method. The exponents are order enough, and can be sorted by counting.
-    levels, places = 2047 - (strengths[:count].view(np.int64) >> 52), np.zeros(2049, np.int64)
-    for level in levels:
-        places[level + 1] += 1
-    places, order = places.cumsum(), np.empty(count, np.uint32)
-    for k in range(count):
-        order[places[levels[k]]] = k
-        places[levels[k]] += 1
-    tops, degrees, edges = np.arange(n).astype(np.uint32), np.zeros(n, np.uint32), np.zeros(n, np.uint32)
-    for edge in order:
-        first, second = _top(tops, tails[edge]), _top(tops, heads[edge])
-        if first != second:
-            tops[max(first, second)] = min(first, second)
-            for node in (tails[edge], heads[edge]):
-                degrees[node] += 1
-                edges[node] ^= edge  # so a leaf is left with just its own edge
-    leaves, parents, factors, done = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n), 0
-    for start in range(n):
-        leaf = uint32(start)
-        while degrees[leaf] == 1:
-            edge = edges[leaf]
-            parent = uint32(tails[edge] ^ heads[edge] ^ leaf)
-            leaves[done], parents[done], factors[done] = leaf, parent, strengths[edge] / pivots[leaf]
-            pivots[parent] = max(pivots[parent] - factors[done] * strengths[edge], 1e-14 * pivots[parent])
-            degrees[leaf], degrees[parent], edges[parent] = 0, degrees[parent] - 1, edges[parent] ^ edge
-            leaf, done = parent, done + 1
-    for i in range(n):
-        pivots[i] = 0.0 if target[i] == 0 else 1 / pivots[i]
-    return leaves[:done], parents[:done], factors[:done]
-
-
 @generic
-def _top(tops: Indices, node: int) -> int:
-    while tops[node] != node:
-        tops[node] = tops[tops[node]]
-        node = tops[node]
-    return node
+def _multiply(coupled: Groups, own_terms: Floats, vector: Floats, image: Floats) -> float:
+    """Writes the matrix times the vector into `image`, and returns the inner product of those two."""
+    starts, nodes, shares = coupled
+    for i in range(len(vector)):
+        image[i] = own_terms[i] * vector[i]
+    for group in range(len(starts) - 1):
+        entries = range(uint64(starts[group]), uint64(starts[group + 1]))
+        mean = 0.0
+        for entry in entries:
+            mean += shares[entry] * vector[uint32(nodes[entry])]
+        for entry in entries:
+            image[uint32(nodes[entry])] -= shares[entry] * mean
+    product = 0.0
+    for i in range(len(vector)):
+        product += vector[i] * image[i]
+    return product

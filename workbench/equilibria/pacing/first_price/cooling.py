@@ -72,13 +72,15 @@ def stages(
     demand_at: Callable[[float, Floats], Demand],
     clock: Clock,
     coldest: float = 0.0,
+    is_guess_close: bool = False,
 ) -> Iterator[Stage]:
     """Yields each stage after the two warmest, down to the temperature `coldest`.
 
-    `demand_at` gets the temperature and the last multipliers.
+    `demand_at` gets the temperature and the last multipliers. A guess that is close needs no warmest stage.
     """
     multipliers = guess
-    for temperature in _TEMPERATURES[:2]:
+    on_whole_book = _TEMPERATURES[1:2] if is_guess_close else _TEMPERATURES[:2]
+    for temperature in on_whole_book:
         demand = demand_at(temperature, multipliers)
         multipliers = smoothed_multipliers(book, multipliers, temperature, demand, clock)
     folds: list[Folded] = []

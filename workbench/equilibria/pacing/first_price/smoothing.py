@@ -22,13 +22,15 @@ from workbench.equilibria.pacing.first_price.demand import Demand
 from workbench.market.book import Book
 from workbench.numerics.arrays import Floats, Indices
 from workbench.numerics.kernels import deferred_kernel, generic, inlined, uint32, uint64
-from workbench.numerics.laplacians import solve_laplacian
+from workbench.numerics.laplacians import Groups, solve_laplacian
 
 _DEPTH = 11.0  # temperatures behind the leader, beyond which a bid's share would be below 2e-5 and is dropped
 _STEPS, _HALVINGS = 30, 8  # at most, for one temperature and for one step
 _AT_ONE = 0.05  # in temperatures: a buyer this near to 1 who has money left is put at 1
 _FIRST_RADIUS, _LARGEST_RADIUS = 4, 4.0  # of a step in log α: in temperatures at first, and absolutely
-_STRAGGLERS = 1e-3  # the share of buyers who may be left far off; the worst takes longer the more there are
+# The share of buyers who may be left far off. It grows with each step, as the last of them can crawl for
+# dozens of steps, and the next temperature or pivoting mends them for less.
+_STRAGGLERS, _STRAGGLERS_GROWTH = 1e-3, 1.3
 
 
 def smoothed_multipliers(
@@ -54,12 +56,12 @@ def _minimize(auction: _SoftAuction, point: Floats, demand: Demand, clock: Clock
 
     value = objective(point)
     radius = _FIRST_RADIUS * temperature
-    for _ in range(_STEPS):
+    for n_steps in range(_STEPS):
         clock.check("screening the bids")
         wanted = demand.at(np.exp(point))
         at_one = (point > -_AT_ONE * temperature) & (auction.spend < wanted)
         unspent = np.where(at_one, 0.0, wanted - auction.spend)
-        if _is_close_enough(np.abs(unspent) / wanted, temperature):
+        if _is_close_enough(np.abs(unspent) / wanted, temperature, n_steps):
             break
         # The Hessian's diagonal is spend − owed·α, which is her money once she spends what she wants. Adding
         # her own error to it keeps her step within the radius.
@@ -81,11 +83,12 @@ def _minimize(auction: _SoftAuction, point: Floats, demand: Demand, clock: Clock
     return point
 
 
-def _is_close_enough(errors: Floats, temperature: float) -> bool:
+def _is_close_enough(errors: Floats, temperature: float, n_steps: int) -> bool:
     """A solution only starts the next, colder one. These limits were tuned for the time of the whole run."""
     typical_limit = min(0.1 * temperature**0.5, 3 * temperature)
     far_off = min(1.5 * temperature**0.5, 30 * temperature)
-    return bool(errors.mean() < typical_limit and np.mean(errors > far_off) < _STRAGGLERS)
+    stragglers = _STRAGGLERS * _STRAGGLERS_GROWTH**n_steps
+    return bool(errors.mean() < typical_limit and np.mean(errors > far_off) < stragglers)
 
 
 class SoftBids(NamedTuple):
@@ -129,10 +132,13 @@ class _SoftAuction:
         return float(self.spend.sum())
 
     def newton_step(self, diagonal: Floats, unspent: Floats) -> Floats:
-        """The Hessian is that diagonal, plus a weighted sum of one small Laplacian for each lot."""
+        """The Hessian is that diagonal, plus a weighted sum of one small Laplacian for each lot.
+
+        This uses up the last run, so `run` must be called again before anything else.
+        """
         sales = self._sales
         weights = sales.prices * (1 / self.temperature - 1)
-        return solve_laplacian(sales.starts, sales.buyers, sales.shares, weights, diagonal, unspent)
+        return solve_laplacian(Groups(sales.starts, sales.buyers, sales.shares), weights, diagonal, unspent)
 
     def shares(self, log_multipliers: Floats) -> Floats:
         """Gives each bid's share of a unit in the last run, which was at these multipliers."""
