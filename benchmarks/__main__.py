@@ -10,22 +10,23 @@ SUITES = (
     "scale",
     "growth",
     "first_run",
-    "routes",
     "certificates",
     "second_price",
     "pacing",
     "pacing_tree",
     "mixed",
-    "laws",
+    "time_limits",
     "singular",
     "search",
     "search_claims",
     "bounds",
 )
+# These are for those who change the code, and run only when they are named.
+CHECKS = ("laws", "routes")
 
 if __name__ == "__main__":
-    if set(sys.argv[1:]) - set(SUITES):
-        sys.exit(f"usage: python -m benchmarks [{' | '.join(SUITES)} ...]")
+    if set(sys.argv[1:]) - {*SUITES, *CHECKS}:
+        sys.exit(f"usage: python -m benchmarks [{' | '.join(SUITES + CHECKS)} ...]")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     for suite in sys.argv[1:] or SUITES:
         importlib.import_module(f"benchmarks.{suite}").main()
