@@ -129,16 +129,17 @@ def _cost_slopes(
         for slot in range(len(rates)):
             reach[slot], lost[slot] = rates[slot], drops[slot]
         for high in range(first, end):
-            is_next = reach[0]  # the clicks of `high`, times the chance that nobody before `low` takes part
+            # The clicks of `high`, times the chance that nobody between her and `low` takes part.
+            clicks_above_low = reach[0]
             for slot in range(len(rates)):
                 between[slot] = lost[slot]
             for low in range(high + 1, end):
                 rows[entry], columns[entry] = bidders[low], bidders[high]
                 slopes[entry] = -between[0] * price[low]
                 rows[entry + 1], columns[entry + 1] = bidders[high], bidders[low]
-                slopes[entry + 1] = is_next * (amounts[low] - price[low])
+                slopes[entry + 1] = clicks_above_low * (amounts[low] - price[low])
                 entry += 2
-                is_next = step_down(is_next, theta[bidders[low]])
+                clicks_above_low = step_down(clicks_above_low, theta[bidders[low]])
                 _pass_bid(between, theta[bidders[low]])
             _pass_bid(reach, theta[bidders[high]])
             _pass_bid(lost, theta[bidders[high]])

@@ -47,11 +47,10 @@ def sort_by_good(goods: Indices, ranks: Indices, bids: Floats, starts: Indices, 
         for k in range(count):  # counting those ahead has no branch to mispredict
             ahead = twins = 0
             for other in range(count):
-                ahead += (amounts[other] > amounts[k]) | (
-                    (amounts[other] == amounts[k]) & (keys[other] < keys[k])
-                )
+                wins_tie = (amounts[other] == amounts[k]) & (keys[other] < keys[k])
+                ahead += 1 if (amounts[other] > amounts[k]) | wins_tie else 0
             for other in range(uint64(0) if is_rising else count):
-                twins += keys[other] == keys[k]
+                twins += 1 if keys[other] == keys[k] else 0
             if twins > 1:
                 return own[k]
             order[first + uint64(ahead)] = own[k]

@@ -29,6 +29,8 @@ _BEYOND_CHANCE = 2.0  # one sum of small numbers often comes out, and two seldom
 _SURE = 4.0
 _BEYOND_A_PLAIN_NAME = 7.0  # what it takes to doubt a name that is like the others
 _MOST_NAMES = 100_000  # of more, only the first and the last are read for their meaning
+_FLOAT_ERROR, _SHOWN_ERROR = 1e-9, 0.002  # shares of a sum: of floats, and of cells that are shown rounded
+_HALF_A_TENTH, _HALF_A_CENT = 0.0501, 0.00501  # by which rounding moves a cell, and a little for floats
 _TOTAL, _AVERAGE = "a total", "an average"
 
 
@@ -221,7 +223,8 @@ def _compare(side: Side, other: Side, bids: Floats, aside: list[int], is_list: b
         return _Suspect(side, suspect, _TOTAL, weights[counts > 1].sum() + copies, is_rare)
     for divisor in (addends, counts):  # a blank may count as 0, or not at all
         if _agree(stated, sums / divisor, is_labelled, is_mean=True):
-            varied = np.bincount(other.owners, added**2, other.count)[live] * divisor > sums**2 * (1 + 1e-9)
+            squares = np.bincount(other.owners, added**2, other.count)[live]
+            varied = squares * divisor > sums**2 * (1 + _FLOAT_ERROR)
             if varied.any() or (side.says_so(suspect) and not is_list):
                 fractional = np.count_nonzero(stated[varied] % 1)
                 return _Suspect(side, suspect, _AVERAGE, (weights[varied].sum() + fractional) / 2, is_rare)
@@ -230,10 +233,10 @@ def _compare(side: Side, other: Side, bids: Floats, aside: list[int], is_list: b
 
 def _agree(stated: np.ndarray, computed: np.ndarray, is_labelled: bool, is_mean: bool) -> bool:
     """A mean is shown rounded to tenths or cents, and so may be the cells under a total that says so."""
-    room = (0.002 if is_labelled else 1e-9) * computed
+    room = (_SHOWN_ERROR if is_labelled else _FLOAT_ERROR) * computed
     if is_mean or is_labelled:
         in_tenths = np.allclose(stated, stated.round(1)) and not np.allclose(stated, stated.round())
-        room += np.minimum(0.0501 if in_tenths else 0.00501, 0.1 * computed)
+        room += np.minimum(_HALF_A_TENTH if in_tenths else _HALF_A_CENT, 0.1 * computed)
     if len(room) > 2:  # the corner may be a sum of rounded means
-        room[-1] += min(0.05, 0.002 * computed[-1])
+        room[-1] += min(0.05, _SHOWN_ERROR * computed[-1])
     return bool(np.all(np.abs(stated - computed) <= room))

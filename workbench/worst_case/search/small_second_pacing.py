@@ -59,7 +59,7 @@ def _first_table(offers: Floats, money: Floats, delays: Floats) -> tuple[Floats,
     size = n
     for j in range(m):
         for i in range(n):
-            depths[j] += offers[i, j] > 0
+            depths[j] += 1 if offers[i, j] > 0 else 0
             tops[j] = max(tops[j], offers[i, j])
         if depths[j] > 1:
             size += 2 + 3 * depths[j]
