@@ -1,9 +1,11 @@
 """python -m benchmarks [SUITE ...]"""
 
+import compileall
 import importlib
 import os
 import platform
 import sys
+from pathlib import Path
 
 SUITES = (
     "speed",
@@ -28,5 +30,7 @@ if __name__ == "__main__":
     if set(sys.argv[1:]) - {*SUITES, *CHECKS}:
         sys.exit(f"usage: python -m benchmarks [{' | '.join(SUITES + CHECKS)} ...]")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    # So that new processes find the bytecode, as they do after pip has installed the package.
+    compileall.compile_dir(Path(__file__).parents[1] / "workbench", quiet=1)
     for suite in sys.argv[1:] or SUITES:
         importlib.import_module(f"benchmarks.{suite}").main()

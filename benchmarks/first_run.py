@@ -63,7 +63,6 @@ def large_solve():
 
 
 def main():
-    wb.analyze(wb.read_market(EXAMPLE))  # so that Python has its bytecode, as it does after pip's install
     search = "search", "first-price-poa", "--buyers", 3, "--goods", 3, "--time-limit", 2, "--out", "found"
     cases = [
         (twice, "analyze, the example", "1.3×", "analyze", EXAMPLE),

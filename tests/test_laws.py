@@ -67,6 +67,7 @@ def test_thirty_small_markets_are_solved_one_by_one():
     assert wb.certify(result).kind == "exact"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", [0, 1])
 def test_analyze_has_every_row_for_many_small_markets(link):
     market = small_markets(40, 0, link)

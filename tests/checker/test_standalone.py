@@ -76,6 +76,7 @@ def test_a_value_that_a_partial_checker_cannot_check_is_not_passed_over():
     assert outcome(checker_for(document), false)[0] == "MissingPartError"
 
 
+@pytest.mark.slow
 def test_every_checker_defines_each_name_that_it_uses_and_defines_it_once():
     def used(scope):
         yield from (x.get_name() for x in scope.get_symbols() if x.is_global() and x.is_referenced())

@@ -202,6 +202,7 @@ def test_migration_runs_from_one_pure_market_to_the_other():
     assert paced[0] == throttled[-1] == 0 and paced[1] == pytest.approx(2.7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", ["mix-over-pure", "pure-over-mix"])
 def test_searches_and_the_atlas(tmp_path, goal):
     for entry in stored_mixes()[goal]:

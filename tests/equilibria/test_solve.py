@@ -123,6 +123,7 @@ def test_results_are_frozen():
         result.parameters[0] = 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("auction", ["first", "second"])
 def test_one_good_with_very_many_bidders(auction):
     bids = np.random.default_rng(0).lognormal(size=(5000, 1))

@@ -213,6 +213,7 @@ def test_a_small_plain_matrix_is_a_matrix(file, seed):
     assert refused < 10
 
 
+@pytest.mark.slow
 def test_chance_alone_seldom_gets_a_note(file):
     rng, noted = random.Random(0), 0
     for _ in range(300):

@@ -121,10 +121,11 @@ def blas_threads():
 
 @pytest.mark.slow
 def test_threads_get_the_same_answers_and_leave_the_process_as_it_was():
-    expected = [everything(seed) for seed in range(4)]
+    seeds = 0, 2, 4, 6  # none of these takes much more than a second
+    expected = list(map(everything, seeds))
     before = blas_threads(), list(warnings.filters), sys.stdout
     with ThreadPoolExecutor(4) as threads:
-        np.testing.assert_allclose(list(threads.map(everything, range(4))), expected, rtol=1e-6)
+        np.testing.assert_allclose(list(threads.map(everything, seeds)), expected, rtol=1e-6)
     assert (blas_threads(), list(warnings.filters), sys.stdout) == before
 
 

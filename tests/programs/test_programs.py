@@ -69,6 +69,7 @@ def test_screening_agrees_with_the_plain_programs(monkeypatch, family, scale, sa
     assert wb.certify(best, exact=True).kind == wb.certify(result).kind == "exact"
 
 
+@pytest.mark.slow
 def test_a_failed_solver_is_named_and_is_never_a_result(monkeypatch):
     market = lognormal(6, 10, 4, 0.2)
     monkeypatch.setitem(solvers.problems._OPTIONS, "CLARABEL", {"max_iter": 1})

@@ -69,6 +69,7 @@ def download(page, name, folder):
     return path
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_the_downloads_check(browser, cli, tmp_path):
     wb.write_market(MARKET, source := tmp_path / "market.json")
     result = cli("analyze", source, "--report", tmp_path / "report.html", "--json")
@@ -90,6 +91,7 @@ def test_names_stay_text_and_the_downloads_check(browser, cli, tmp_path):
     subprocess.run([sys.executable, "-I", "-S", *command[1:]], cwd=tmp_path, check=True, capture_output=True)
 
 
+@pytest.mark.slow
 def test_a_change_has_both_markets_and_who_gains(browser, cli, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "MAX_BIDS_FOR_REGIMES", 0)
     markets = {"before": wb.Market([[4], [2]], [1, "inf"], buyers=NAMES[2:])}
@@ -111,6 +113,7 @@ def test_a_change_has_both_markets_and_who_gains(browser, cli, tmp_path, monkeyp
         assert wb.verify(printed["certificates"]["first_price_poa"], market=market)
 
 
+@pytest.mark.slow
 def test_adwords(browser, cli, data, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "MAX_BIDS_FOR_REGIMES", 0)  # that plot would double the time
     files = data / "adwords/bidder_dataset.csv", "--volumes", data / "adwords/queries.txt"
@@ -128,6 +131,7 @@ def without_pictures(monkeypatch):
     monkeypatch.setattr(writing, "as_png", lambda *_, **__: b"")
 
 
+@pytest.mark.slow
 def test_what_does_not_fit_is_named(without_pictures, monkeypatch, tmp_path):
     monkeypatch.setattr(writing, "MAX_BUYERS", 10)
     monkeypatch.setattr(writing, "checker_source", lambda documents: "")

@@ -54,6 +54,7 @@ def test_csv_holds_no_formula(results, tmp_path):
             assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 
 
+@pytest.mark.slow
 def test_tables_fit_80_columns(results):
     for result in (*results, lognormal(30, 40, 9), wb.analyze(AWKWARD.with_budgets(123456789e-16))):
         assert [line for line in str(result).splitlines() if len(line) > 80 and " " in line.strip()] == []

@@ -261,6 +261,7 @@ def test_a_bad_class_exits_2(cli, tmp_path, options, cause):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_search_stops_at_its_bound(cli, tmp_path):
     found = cli(
         "search", FIRST, "--buyers", 4, "--goods", 4, "--workers", 1, "--out", tmp_path / "a", "--json"

@@ -69,6 +69,7 @@ def score_and_truth(seed):
     return score, above / below if below > 1e-9 else INFINITE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(120))
 def test_the_kernels_agree_with_the_solvers_on_random_claims(seed):
     score, truth = score_and_truth(seed)

@@ -68,6 +68,7 @@ def test_a_bad_grid_is_refused_before_any_work(tmp_path, grid):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_worker_fails_alone():
     with open_workers(2, None) as workers:
         results = dict(workers.run(lambda k: os._exit(1) if k == 2 else k * k, range(6), Clock()))

@@ -118,6 +118,7 @@ def test_a_gap_that_floats_cannot_see_changes_the_list():
     assert_extremes_are_those_listed(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [10**9, Fraction(1, 10**9)])
 def test_units_do_not_matter(unit):
     for market in (THREE, THREE.with_reserves([1] * 4), round_market(1, 3, 4)):

@@ -168,6 +168,7 @@ def test_social_welfare_tells_apart_what_liquid_welfare_hides():
     assert_pacing(worst)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["lognormal", "ties", "platform"])
 @pytest.mark.parametrize("reserve", [0, 1])
 def test_rounds_of_discounts_end_exactly(family, reserve):
@@ -179,6 +180,7 @@ def test_rounds_of_discounts_end_exactly(family, reserve):
     assert_pacing_proof(market, json.loads(wb.certify(result).to_json())["proofs"][0])
 
 
+@pytest.mark.slow
 def test_there_is_no_cap_on_buyers():
     market = wb.generate("platform", buyers=6000, goods=3000, bids_per_good=4, budget_scale=0.3)
     assert wb.solve(market, "second", "pacing").residual < 1e-12
