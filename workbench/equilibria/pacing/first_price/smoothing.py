@@ -28,9 +28,9 @@ _DEPTH = 11.0  # temperatures behind the leader, beyond which a bid's share woul
 _STEPS, _HALVINGS = 30, 8  # at most, for one temperature and for one step
 _AT_ONE = 0.05  # in temperatures: a buyer this near to 1 who has money left is put at 1
 _FIRST_RADIUS, _LARGEST_RADIUS = 4, 4.0  # of a step in log α: in temperatures at first, and absolutely
-# The share of buyers who may be left far off. It grows with each step, as the last of them can crawl for
-# dozens of steps, and the next temperature or pivoting mends them for less.
-_STRAGGLERS, _STRAGGLERS_GROWTH = 1e-3, 1.3
+# The share of buyers who may be left far off. After the usual steps it grows with each one, as the last of
+# those buyers can crawl for dozens of steps, and the next temperature or pivoting mends them for less.
+_STRAGGLERS, _USUAL_STEPS, _STRAGGLERS_GROWTH = 1e-3, 6, 1.5
 
 
 def smoothed_multipliers(
@@ -87,7 +87,7 @@ def _is_close_enough(errors: Floats, temperature: float, n_steps: int) -> bool:
     """A solution only starts the next, colder one. These limits were tuned for the time of the whole run."""
     typical_limit = min(0.1 * temperature**0.5, 3 * temperature)
     far_off = min(1.5 * temperature**0.5, 30 * temperature)
-    stragglers = _STRAGGLERS * _STRAGGLERS_GROWTH**n_steps
+    stragglers = _STRAGGLERS * _STRAGGLERS_GROWTH ** max(0, n_steps - _USUAL_STEPS)
     return bool(errors.mean() < typical_limit and np.mean(errors > far_off) < stragglers)
 
 
