@@ -44,7 +44,8 @@ def solve_laplacian(groups: Groups, weights: Floats, diagonal: Floats, target: F
     starts = groups.starts[: n_groups + 1]
     n_entries = starts[-1]
     coupled = Groups(starts, groups.nodes[:n_entries], groups.shares[:n_entries])
-    forest_starts = starts if n_entries <= _FOREST_ENTRIES * len(target) else starts[:1]
+    no_groups = starts[:1]  # their forest has no links, which leaves just the diagonal
+    forest_starts = starts if n_entries <= _FOREST_ENTRIES * len(target) else no_groups
     factors = factored(forest_starts, coupled.nodes, coupled.shares, pivots, is_held=target == 0)
     return _conjugate_gradients(coupled, own_terms, factors, target)
 

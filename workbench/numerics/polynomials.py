@@ -5,7 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import Any
 
-from flint import fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_poly, nmod_poly
+from flint import arb, fmpq, fmpq_mat, fmpq_poly, fmpz, fmpz_poly, nmod_poly
 
 from workbench.checker.arithmetic.algebraic import isolates
 from workbench.errors import UndecidedError
@@ -18,6 +18,11 @@ def listed(f: Any) -> list[int]:
 
 def to_fmpq(value: Fraction | int) -> fmpq:
     return fmpq(value.numerator, value.denominator)
+
+
+def to_ball(value: Fraction | int) -> arb:
+    """Encloses a fraction at flint's current precision."""
+    return arb(to_fmpq(value))
 
 
 def vanishing_factor(f: fmpz_poly, root: Fraction) -> fmpz_poly:

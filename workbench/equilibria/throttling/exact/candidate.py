@@ -31,7 +31,7 @@ from workbench.equilibria.throttling.exact.recognizing import Recognizer
 from workbench.errors import UndecidedError
 from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Root, T, fraction_of, inverse_modulo, real_roots, rising_bits
-from workbench.numerics.polynomials import to_fmpq
+from workbench.numerics.polynomials import to_ball, to_fmpq
 from workbench.numerics.precision import precision
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ class GivenParameters:
     def _spends(self, rule: Rule, bits: int) -> list[arb]:
         if (rule, bits) not in self._balls:
             theta = [root.enclose(T, bits) for root in self._roots]
-            goods = [good.converted(lambda x: arb(to_fmpq(x))) for good in ranked_goods(self._market)]
+            goods = [good.converted(to_ball) for good in ranked_goods(self._market)]
             costs = generic.costs(goods, theta, rule)
             self._balls[rule, bits] = [t * cost for t, cost in zip(theta, costs, strict=True)]
         return self._balls[rule, bits]

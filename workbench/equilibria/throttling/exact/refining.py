@@ -32,7 +32,7 @@ from workbench.market.market import Market, book_of, ranked_goods
 from workbench.numerics.algebraic import Root, fraction_of, real_roots
 from workbench.numerics.arrays import Floats, Indices, Mask
 from workbench.numerics.decimals import simplest_near
-from workbench.numerics.polynomials import to_fmpq
+from workbench.numerics.polynomials import to_ball, to_fmpq
 from workbench.numerics.precision import precision
 from workbench.numerics.threads import one_thread
 
@@ -65,10 +65,6 @@ class Chart:
 
 def is_beside(theta: Floats, given: Floats) -> bool:
     return bool(np.all(np.abs(theta - given) <= BESIDE * given))
-
-
-def _to_ball(value: Fraction) -> arb:
-    return arb(to_fmpq(value))
 
 
 class Refiner:
@@ -109,7 +105,7 @@ class Refiner:
         mp, chart = self._context, self._chart
         mp.prec = bits + _GUARD_BITS
         with precision(mp.prec):
-            goods = [good.converted(_to_ball) for good in ranked_goods(self._market)]
+            goods = [good.converted(to_ball) for good in ranked_goods(self._market)]
         theta = list(self._theta)
         if chart:
             for buyer, value in chart.pinned.items():
@@ -144,7 +140,7 @@ class Refiner:
         with precision(self._context.prec):
             costs = generic.costs(goods, [arb(t) for t in theta], self._rule)
             loads = [
-                arb(0) if isinstance(budget, float) else cost / _to_ball(budget)  # only infinity is a float
+                arb(0) if isinstance(budget, float) else cost / to_ball(budget)  # only infinity is a float
                 for cost, budget in zip(costs, self._budgets, strict=True)
             ]
             return [self._context.mpf(tuple(map(int, load.mid().man_exp()))) for load in loads]
